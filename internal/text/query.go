@@ -1,0 +1,104 @@
+package text
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+	"sync"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+)
+
+// Query finds a phrase whatever its case and script, and whether accents are
+// composed or not: "STRASSE" finds "Straße". It is safe for concurrent use.
+type Query struct{ folded []byte }
+
+// NewQuery prepares a search for phrase. The empty phrase matches everything.
+func NewQuery(phrase string) Query { return Query{fold(nil, []byte(phrase), nil)} }
+
+var scratch = sync.Pool{New: func() any { return new([]byte) }}
+
+// Match reports whether the phrase is in text.
+func (q Query) Match(text []byte) bool {
+	buffer := scratch.Get().(*[]byte)
+	defer scratch.Put(buffer)
+	*buffer = fold((*buffer)[:0], text, nil)
+	defer clear(*buffer)
+	return bytes.Contains(*buffer, q.folded)
+}
+
+// Find gives the start and end of each hit, as byte offsets in text.
+func (q Query) Find(text []byte) [][2]int {
+	if len(q.folded) == 0 {
+		return nil
+	}
+	var origins []int32
+	folded := fold(nil, text, &origins)
+	var hits [][2]int
+	for at := 0; ; {
+		i := bytes.Index(folded[at:], q.folded)
+		if i < 0 {
+			return hits
+		}
+		start := int(origins[at+i])
+		// A hit may end inside what one character folded to; take all of it.
+		for at += i + len(q.folded); at < len(folded) && origins[at] == origins[at-1]; {
+			at++
+		}
+		end := len(text)
+		if at < len(folded) {
+			end = int(origins[at])
+		}
+		hits = append(hits, [2]int{start, end})
+	}
+}
+
+// fold appends text decomposed and case-folded. With origins it also notes,
+// for each byte appended, where in text its character starts.
+func fold(dst, text []byte, origins *[]int32) []byte {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	dst = slices.Grow(dst, len(text))
+	for i := 0; i < len(text); {
+		// Eight ASCII bytes at a time: the sums set a byte's top bit from 'A' on, and past 'Z'.
+		if origins == nil && len(text)-i >= 8 {
+			if word := binary.LittleEndian.Uint64(text[i:]); word&highs == 0 {
+				upper := (word + ones*(0x80-'A')) &^ (word + ones*(0x7f-'Z')) & highs
+				dst = binary.LittleEndian.AppendUint64(dst, word|upper>>2)
+				i += 8
+				continue
+			}
+		}
+		r, size := utf8.DecodeRune(text[i:])
+		switch {
+		case r < utf8.RuneSelf:
+			dst = append(dst, byte(unicode.ToLower(r)))
+		case size == 1 || r >= 0x4e00 && r <= 0x9fff: // not UTF-8, or Han, which has no other form
+			dst = append(dst, text[i:i+size]...)
+		default:
+			dst = append(dst, foldRune(r)...)
+		}
+		for origins != nil && len(*origins) < len(dst) {
+			*origins = append(*origins, int32(i))
+		}
+		i += size
+	}
+	return dst
+}
+
+var foldedRunes sync.Map
+
+func foldRune(r rune) string {
+	if folded, ok := foldedRunes.Load(r); ok {
+		return folded.(string)
+	}
+	// Turkish pairs İ with i and I with ı, so all four are one letter here.
+	folded := "i"
+	if r != 'İ' && r != 'ı' {
+		folded = norm.NFD.String(cases.Fold().String(norm.NFD.String(string(r))))
+	}
+	foldedRunes.Store(r, folded)
+	return folded
+}

@@ -1,0 +1,61 @@
+package text
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+func TestEscape(t *testing.T) {
+	for in, want := range map[string]string{
+		"café 🔒":         "café 🔒",
+		"a\x1b[2Jb\n":    "a␛[2Jb␊",
+		"x\u202ey\u200b": "x<U+202E>y<U+200B>",
+		"\xff\u009b":     `\xff<U+009B>`,
+		"\U000e0041":     "<U+E0041>",
+	} {
+		if got := Escape(in); got != want {
+			t.Errorf("Escape(%q) = %q, want %q", in, got, want)
+		}
+	}
+	if got := EscapeLines("a\tb\r\nc\rd"); got != "a\tb\nc␍d" {
+		t.Errorf("EscapeLines = %q", got)
+	}
+}
+
+func TestQueryMarksTheOriginalText(t *testing.T) {
+	for _, c := range []struct{ phrase, text, hit string }{
+		{"STRASSE", "die Straße dort", "Straße"},
+		{"привет", "и ПРИВЕТ всем", "ПРИВЕТ"},
+		{"ΟΔΟΣ", "η οδος", "οδος"},
+		{"café", "a CAFE\u0301 here", "CAFE\u0301"},
+		{"istanbul", "İSTANBUL", "İSTANBUL"},
+		{"証明書", "原因は証明書の期限", "証明書"},
+		{"s", "ß", "ß"},
+	} {
+		q := NewQuery(c.phrase)
+		hits := q.Find([]byte(c.text))
+		if !q.Match([]byte(c.text)) || len(hits) != 1 || c.text[hits[0][0]:hits[0][1]] != c.hit {
+			t.Errorf("%q in %q: hits %v, want %q", c.phrase, c.text, hits, c.hit)
+		}
+	}
+}
+
+func TestFoldAgreesWithToLowerOnASCII(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		b := rapid.SliceOfN(rapid.ByteRange(0, 127), 0, 40).Draw(t, "text")
+		if got := string(fold(nil, b, nil)); got != strings.ToLower(string(b)) {
+			t.Fatalf("fold(%q) = %q", b, got)
+		}
+	})
+}
+
+func TestWords(t *testing.T) {
+	got := strings.Join([]string{Size(960), Size(1500), Size(231_000), Size(999_999), Count(1, "key"), Count(2, "key"),
+		Count(1200, "entry"), Number(-123456), Age(49 * time.Hour)}, "|")
+	if want := "960 B|1.5 KB|231 KB|1.0 MB|1 key|2 keys|1,200 entries|-123,456|2d"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
