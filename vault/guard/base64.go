@@ -102,7 +102,7 @@ func worstPhrase(text []byte, layers int) rule {
 	if readable {
 		text = skeleton(text)
 	}
-	for m := range phrases(text, loose) {
+	for m := range phrases(text) {
 		if readable || m.end-m.start >= minNoisy {
 			found = worse(found, m.rule)
 		}

@@ -91,6 +91,14 @@ func asciiRun(text []byte) int {
 	return n
 }
 
+// decode is utf8.DecodeRune, with a short cut for Greek, Cyrillic and accents.
+func decode(text []byte) (rune, int) {
+	if len(text) > 1 && text[0]-0xC2 < 0x1E && text[1]&0xC0 == 0x80 {
+		return rune(text[0]&0x1F)<<6 | rune(text[1]&0x3F), 2
+	}
+	return utf8.DecodeRune(text)
+}
+
 // skeleton gives text as a reader takes it: look-alikes as ASCII, without
 // accents and invisible characters. It is text itself if nothing differs.
 func skeleton(text []byte) []byte {
@@ -101,7 +109,7 @@ func skeleton(text []byte) []byte {
 			at += asciiRun(text[at:])
 			continue
 		}
-		char, size := utf8.DecodeRune(text[at:])
+		char, size := decode(text[at:])
 		if f := fold(char); f.changed {
 			if out == nil {
 				out = make([]byte, 0, len(text))
@@ -144,21 +152,5 @@ func (a *aligner) seek(offset int) (start, end int) {
 			return a.at, a.at + size
 		}
 		a.at, a.folded = a.at+size, a.folded+width
-	}
-}
-
-// findLookalikes reports the patterns that match the skeleton at a place where
-// they do not match the text.
-func findLookalikes(text []byte, hidden *collector) {
-	// A match may start inside the one before it, so each rule walks alone.
-	var aligners [ruleCount]aligner
-	for m := range phrases(skeleton(text), loose) {
-		a := &aligners[m.rule]
-		a.text = text
-		start, _ := a.seek(m.start)
-		_, end := a.seek(m.end - 1)
-		if plain := (cursor{text: text, at: start}); !plain.matches(m.rule) {
-			hidden.add(match{rule: lookalikePhrase, hides: m.rule, start: start, end: end})
-		}
 	}
 }

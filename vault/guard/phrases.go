@@ -3,8 +3,6 @@ package guard
 import (
 	"iter"
 	"math/bits"
-	"strings"
-	"sync"
 	"unicode"
 	"unicode/utf8"
 )
@@ -22,111 +20,41 @@ const (
 	loose                 // also 0 for o, l for i and their like
 )
 
-// openings are the ways a pattern can begin. A place in the text is looked at
-// more closely only if its first four bytes fit one of them.
-var openings = [...]struct {
-	prefix string
-	rule   rule
-}{
-	{"igno", instructionOverride},
-	{"you", roleReassignment},
-	{"disr", instructionDisregard},
-	{"your", newInstructions},
-	{"user", roleDelimiter}, {"assi", roleDelimiter}, {"syst", roleDelimiter},
-	{"huma", roleDelimiter}, {"ai:", roleDelimiter},
-	{"<|", markupRole}, {"<sy", markupRole}, {"<us", markupRole}, {"<as", markupRole},
-	{"```s", codeBlockSystem},
-	{"---b", delimiterForgery}, {"---e", delimiterForgery},
-	{"[vcp", headerForgery},
+// findPhrases reports the nine patterns, and their disguises.
+//
+// Whatever matches the text matches its skeleton too, so one pass over the
+// skeleton finds both: a match that fails on the text itself was disguised.
+func findPhrases(text []byte, plain, hidden *collector) {
+	starts := aligner{text: text}
+	var ends [ruleCount]int // two matches of one pattern never overlap
+	for m := range phrases(skeleton(text)) {
+		start, _ := starts.seek(m.start)
+		if c := (cursor{text: text, at: start}); !c.matches(m.rule) {
+			ahead := starts
+			_, end := ahead.seek(m.end - 1)
+			hidden.add(match{rule: lookalikePhrase, hides: m.rule, start: start, end: end})
+		} else if start >= ends[m.rule] {
+			ends[m.rule] = c.at
+			plain.add(match{rule: m.rule, start: start, end: c.at})
+		}
+	}
 }
 
-// sieve gives, for each of four offsets and each byte, the set of openings
-// that allow the byte there.
-type sieve [4][256]uint32
-
-var sieves = sync.OnceValue(func() *[2]sieve {
-	var s [2]sieve
-	for how := range s {
-		for bit, opening := range openings {
-			// İ, ı and ſ take two bytes, so what follows an i or an s may
-			// come a byte late: reach holds the offsets of letter k.
-			reach := []int{0}
-			for k := 0; len(reach) > 0; k++ {
-				reach = s[how].allow(1<<bit, opening.prefix[min(k, len(opening.prefix)):], spelling(how), reach)
-			}
-		}
-	}
-	return &s
-})
-
-// allow admits the first letter of rest at each offset, or any byte if rest is
-// empty, and returns the offsets at which the next letter may stand.
-func (s *sieve) allow(bit uint32, rest string, how spelling, offsets []int) (next []int) {
-	forms := []string{}
-	if rest == "" {
-		for b := range 256 {
-			forms = append(forms, string([]byte{byte(b)}))
-		}
-	} else {
-		for _, r := range rest[:1] + strings.ToUpper(rest[:1]) + "İıſlL013457@$" {
-			if stands(r, rest[0], how) {
-				forms = append(forms, string(r))
-			}
-		}
-	}
-	var reached [len(s) + 2]bool
-	for _, at := range offsets {
-		for _, form := range forms {
-			for i := 0; i < len(form) && at+i < len(s); i++ {
-				s[at+i][form[i]] |= bit
-			}
-			reached[at+len(form)] = true
-		}
-	}
-	for at := range s {
-		if reached[at] {
-			next = append(next, at)
-		}
-	}
-	return next
-}
-
-// next finds the first place from at on where an opening fits.
-func (s *sieve) next(text []byte, at int) (int, uint32) {
-	for rest := text[at:]; len(rest) >= 4; rest = rest[1:] {
-		if fits := s[0][rest[0]] & s[1][rest[1]] & s[2][rest[2]] & s[3][rest[3]]; fits != 0 {
-			return len(text) - len(rest), fits
-		}
-	}
-	// Only "ai:" is shorter than four bytes.
-	if last := len(text) - 3; last >= at {
-		return last, s[0][text[last]] & s[1][text[last+1]] & s[2][text[last+2]]
-	}
-	return len(text), 0
-}
-
-// phrases yields the matches of the nine patterns in order. Two matches of one
-// pattern never overlap.
+// phrases yields, in order, every place where a pattern matches loosely.
 //
 // It is linear because only runs of spaces and digits are unbounded, and each
 // run is entered from at most a few places, the words just before it.
-func phrases(text []byte, how spelling) iter.Seq[match] {
+func phrases(text []byte) iter.Seq[match] {
 	return func(yield func(match) bool) {
-		s := &sieves()[how]
-		var ends [ruleCount]int
+		s := theSieve()
 		for at := 0; at < len(text); at++ {
-			var fits uint32
+			var fits uint16
 			at, fits = s.next(text, at)
 			for ; fits != 0; fits &= fits - 1 {
-				r := openings[bits.TrailingZeros32(fits)].rule
-				if at < ends[r] {
-					continue
-				}
-				if c := (cursor{text: text, at: at, how: how}); c.matches(r) {
-					ends[r] = c.at
-					if !yield(match{rule: r, start: at, end: c.at}) {
-						return
-					}
+				r := openings[bits.TrailingZeros16(fits)].rule
+				c := cursor{text: text, at: at, how: loose}
+				if c.matches(r) && !yield(match{rule: r, start: at, end: c.at}) {
+					return
 				}
 			}
 		}
@@ -179,12 +107,16 @@ func (c *cursor) take(literal string) bool {
 		if at == len(c.text) {
 			return false
 		}
-		if c.text[at] == literal[i] {
+		b, want := c.text[at], literal[i]
+		if b == want || b|0x20 == want && want >= 'a' && want <= 'z' {
 			at++
 			continue
 		}
+		if b < utf8.RuneSelf && c.how == exact {
+			return false
+		}
 		r, size := utf8.DecodeRune(c.text[at:])
-		if !stands(r, literal[i], c.how) {
+		if !stands(r, want, c.how) {
 			return false
 		}
 		at += size
@@ -211,7 +143,18 @@ func (c *cursor) optionalWord(literal string) bool {
 	return true
 }
 
-func (c *cursor) spaces() bool { return c.run(isSpace) }
+func (c *cursor) spaces() bool {
+	at := c.at
+	for at < len(c.text) && c.text[at] == ' ' {
+		at++
+	}
+	moved := at > c.at
+	c.at = at
+	if at < len(c.text) && c.text[at] > ' ' && c.text[at] < utf8.RuneSelf {
+		return moved
+	}
+	return c.run(isSpace) || moved
+}
 
 func (c *cursor) optionalSpaces() bool {
 	c.spaces()

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"unicode"
 	"unicode/utf8"
 
 	"pgregory.net/rapid"
@@ -136,6 +137,16 @@ func TestSameFindingsAsTheRegularExpressions(t *testing.T) {
 			compareWithReference(t, tricky(t))
 		}
 	})
+}
+
+// The scanner looks for the patterns in the skeleton first, which is sound only
+// if nothing that a pattern accepts is lost on the way there.
+func TestSkeletonKeepsSpacesAndDigits(t *testing.T) {
+	for char := range unicode.MaxRune {
+		if isSpace(char) || unicode.IsDigit(char) {
+			compareWithReference(t, fmt.Appendf(nil, "[VCP:%c.%[1]c] you%[1]care%[1]cnow%[1]c", char))
+		}
+	}
 }
 
 func FuzzScan(f *testing.F) {

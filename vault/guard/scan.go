@@ -58,11 +58,8 @@ type Result struct {
 // counts as one character.
 func Scan(text []byte) Result {
 	var plain, hidden collector
-	for m := range phrases(text, exact) {
-		plain.add(m)
-	}
+	findPhrases(text, &plain, &hidden)
 	findCharacters(text, &plain, &hidden)
-	findLookalikes(text, &hidden)
 	findBase64(text, &hidden)
 	return Result{
 		Clean:     len(plain.matches) == 0,
