@@ -1,0 +1,100 @@
+package kit
+
+import (
+	"slices"
+	"strings"
+)
+
+// help lists the keys that work on the current screen.
+func (ui *UI) help() {
+	own, global := ui.bindings()
+	moves := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return !b.Motion })
+	own = slices.DeleteFunc(own, func(b Binding) bool { return b.Motion })
+	var lines []string
+	for _, section := range []Section{{"Here", own}, {"Everywhere", global}, {"Moving", moves}} {
+		if len(section.Bindings) > 0 {
+			lines = append(lines, "", Bold.Render(section.Title))
+		}
+		for _, b := range section.Bindings {
+			keys := b.Labels()
+			if len(keys) == 0 {
+				keys = []string{": menu"}
+			}
+			for len(keys) > 1 && Width(strings.Join(keys, " ")) > 15 {
+				keys = keys[:len(keys)-1]
+			}
+			what := b.Help
+			if b.Off != "" {
+				what = Dim.Render(what + " (" + b.Off + ")")
+			}
+			lines = append(lines, Clip(Accent.Render(Fit(strings.Join(keys, " "), 16))+what, DialogWidth(ui.width)))
+		}
+	}
+	ui.Tell("Keys", strings.Join(lines[1:], "\n"))
+}
+
+// palette finds any action by its name.
+type palette struct {
+	ui      *UI
+	actions []Binding
+	shown   []int
+	input   Input
+	list    List
+}
+
+func (ui *UI) palette() {
+	own, global := ui.bindings()
+	p := &palette{ui: ui, actions: slices.Concat(own, global), input: Input{Placeholder: "type what you want to do"}}
+	if ui.Frame.Elsewhere != nil {
+		for _, section := range ui.Frame.Elsewhere() {
+			for _, b := range section.Bindings {
+				b.Keys, b.Help = "", section.Title+": "+b.Help
+				p.actions = append(p.actions, b)
+			}
+		}
+	}
+	p.actions = slices.DeleteFunc(p.actions, func(b Binding) bool { return b.Motion })
+	p.narrow()
+	ui.Open(p)
+}
+
+func (p *palette) narrow() {
+	p.shown = NewFuzzy(p.input.Value()).Rank(len(p.actions), func(i int) string { return p.actions[i].Help })
+	p.list.SetLen(len(p.shown))
+	p.list.Select(0)
+}
+
+func (p *palette) Typing() bool { return true }
+
+func (p *palette) Type(e Event) {
+	if p.input.Type(e) {
+		p.narrow()
+	}
+}
+
+func (p *palette) Bindings() []Binding {
+	run := Bind("enter", "run", "Run", func() {
+		p.ui.Close(p)
+		p.ui.invoke(p.actions[p.shown[p.list.Index()]])
+	})
+	return append([]Binding{run.Unless(len(p.shown) == 0, "no action matches")}, p.list.Bindings()[:2]...)
+}
+
+func (p *palette) View(width, height int) string {
+	room, rows, query := DialogWidth(width), min(max(height-6, 1), 14), NewFuzzy(p.input.Value())
+	list := p.list.View(room, rows, true, func(i, width int) string {
+		b := p.actions[p.shown[i]]
+		name, key := Highlight(b.Help, query.Hits(b.Help)), ""
+		if b.Off != "" {
+			name = Dim.Render(name + " (" + b.Off + ")")
+		}
+		if b.Keys != "" {
+			key = Accent.Render(b.Labels()[0])
+		}
+		return Spread(name, key, width)
+	})
+	if len(p.shown) == 0 {
+		list = Dim.Render("  No action matches.")
+	}
+	return Dialog(width, height, "Actions", append([]string{Accent.Render(": ") + p.input.View(room-2, true), ""}, block(list, room, rows)...))
+}
