@@ -1,0 +1,7 @@
+//go:build !unix
+
+package snapshot
+
+func allocate(size int) ([]byte, error) { return make([]byte, size), nil }
+
+func free(memory []byte) { clear(memory) }
