@@ -1,0 +1,5 @@
+//go:build !linux
+
+package extedit
+
+func writableMemory(string) bool { return false }
