@@ -79,7 +79,7 @@ func (s *Signer) makeKey(ctx context.Context, serial uint32, slot Slot, algorith
 
 func (s *Signer) askManagementKey(ctx context.Context, problem string) ([]byte, error) {
 	for {
-		digits, err := s.config.Dialog.Secret(ctx, Question{Problem: problem, Text: "Management key, in hex"})
+		digits, err := s.config.Dialog.Secret(ctx, Question{Problem: problem, Label: "Key", Text: "Management key, in hex"})
 		if err != nil {
 			return nil, err
 		}

@@ -125,7 +125,7 @@ func (e *pinEntry) next(ctx context.Context) ([]byte, error) {
 		}
 	}
 	for {
-		pin, err := s.config.Dialog.Secret(ctx, Question{Problem: e.problem, Text: fmt.Sprintf("PIN for YubiKey %d (%s)", e.serial, triesLeft(tries))})
+		pin, err := s.config.Dialog.Secret(ctx, Question{Problem: e.problem, Label: "PIN", Text: fmt.Sprintf("PIN for YubiKey %d (%s)", e.serial, triesLeft(tries))})
 		if err != nil {
 			return nil, err
 		}
@@ -240,7 +240,7 @@ func (s *Signer) changeCode(ctx context.Context, serial uint32, name, factory st
 
 func (s *Signer) askNewCode(ctx context.Context, name, factory string) ([]byte, error) {
 	for problem := ""; ; {
-		code, err := s.config.Dialog.Secret(ctx, Question{Problem: problem, Text: "New " + name + " (6 to 8 characters)"})
+		code, err := s.config.Dialog.Secret(ctx, Question{Problem: problem, Label: name, Text: "New " + name + " (6 to 8 characters)"})
 		if err != nil {
 			return nil, err
 		}
@@ -248,7 +248,7 @@ func (s *Signer) askNewCode(ctx context.Context, name, factory string) ([]byte, 
 			problem = "that is the factory " + name
 		}
 		if problem == "" {
-			again, err := s.config.Dialog.Secret(ctx, Question{Text: "New " + name + " again"})
+			again, err := s.config.Dialog.Secret(ctx, Question{Label: name, Text: "New " + name + " again"})
 			same := bytes.Equal(code, again)
 			if clear(again); err != nil {
 				clear(code)

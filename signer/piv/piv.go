@@ -37,7 +37,8 @@ type Dialog interface {
 type Question struct {
 	Problem string // why it is asked, or asked again; may be empty
 	Text    string
-	Options []string
+	Label   string   // of a secret, in a word: "PIN"
+	Options []string // of a choice
 }
 
 // Notice is something to tell.
@@ -162,18 +163,12 @@ func Cards(ctx context.Context) ([]uint32, error) {
 	})
 }
 
-// Ready returns nil if one of keys' cards is plugged in and free, and otherwise
-// what stands in the way. It sends no PIN, so a screen may poll it.
-func Ready(ctx context.Context, keys ...signer.Key) error {
-	problem := signer.ErrAbsent
-	for _, key := range keys {
-		place, ok := Locate(key)
-		if !ok {
-			continue
-		}
-		if _, problem = withCard(ctx, place.Serial, func(card) (struct{}, error) { return struct{}{}, nil }); problem == nil {
-			break
-		}
+// Ready returns nil if the key's card is plugged in and free, and otherwise what
+// stands in the way. It sends no PIN, so a screen may poll it.
+func Ready(ctx context.Context, key signer.Key) error {
+	place, err := parsePlace(key.Params)
+	if err == nil {
+		_, err = withCard(ctx, place.Serial, func(card) (struct{}, error) { return struct{}{}, nil })
 	}
-	return problem
+	return err
 }
