@@ -101,6 +101,13 @@ func Borrow(lent []byte) (*Principal, error) {
 	return &Principal{secret.From(slices.Clone(lent))}, nil
 }
 
+// Clone gives a copy with a life of its own.
+func (p *Principal) Clone() *Principal {
+	seeds := secret.New(len(p.seeds.Bytes()))
+	copy(seeds.Bytes(), p.seeds.Bytes())
+	return &Principal{seeds}
+}
+
 // Destroy wipes the seeds. It may be called twice, and on nil.
 func (p *Principal) Destroy() {
 	if p != nil {

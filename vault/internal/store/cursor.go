@@ -1,0 +1,71 @@
+package store
+
+import (
+	"bytes"
+	"iter"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+// Cursor moves through a bucket in order of key. A nil key is the end.
+type Cursor struct {
+	db     *DB
+	cursor *bolt.Cursor
+	key    []byte
+}
+
+// Cursor starts a cursor, which must Seek or Find first.
+func (db *DB) Cursor(b Bucket) *Cursor { return &Cursor{db: db, cursor: db.bucket(b).Cursor()} }
+
+func (c *Cursor) at(key, value []byte) ([]byte, []byte) {
+	c.key = key
+	c.db.touch(len(value) + 32)
+	return key, value
+}
+
+// Seek goes to the first row at or after key.
+func (c *Cursor) Seek(key []byte) ([]byte, []byte) { return c.at(c.cursor.Seek(key)) }
+
+// Next goes to the next row.
+func (c *Cursor) Next() ([]byte, []byte) { return c.at(c.cursor.Next()) }
+
+// Find is Get for keys asked in rising order, most of which are the next row.
+func (c *Cursor) Find(key []byte) []byte {
+	if c.key != nil {
+		if found, value := c.Next(); bytes.Equal(found, key) {
+			return value
+		}
+	}
+	if found, value := c.Seek(key); bytes.Equal(found, key) {
+		return value
+	}
+	return nil
+}
+
+// Rows goes through a bucket from a key on.
+func (db *DB) Rows(b Bucket, from []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		c := db.Cursor(b)
+		for key, value := c.Seek(from); key != nil && yield(key, value); {
+			key, value = c.Next()
+		}
+	}
+}
+
+// Before gives the last row whose key is less than key.
+func (db *DB) Before(b Bucket, key []byte) ([]byte, []byte) {
+	c := db.bucket(b).Cursor()
+	if found, _ := c.Seek(key); found == nil {
+		return c.Last()
+	}
+	return c.Prev()
+}
+
+// touch counts bytes read, and now and then hands the mapped pages back, so
+// that a pass over a large vault does not grow the process.
+func (db *DB) touch(n int) {
+	if db.touched += n; db.touched > 16<<20 && db.tx != nil {
+		db.touched = 0
+		shed(db.bolt.Info().Data, db.tx.Size())
+	}
+}

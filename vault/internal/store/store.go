@@ -1,0 +1,279 @@
+// Package store is the vault's file: bbolt, opened for one operation, with
+// its silent failures turned into errors.
+package store
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"coffer/internal/fail"
+)
+
+// Bucket is one of the file's tables.
+type Bucket int
+
+// The buckets. A key's first byte names its kind of row, so that a row can be
+// told apart even when the pages above it are lost.
+const (
+	Meta Bucket = iota
+	Keyring
+	KeyringCopy
+	Log
+	Notes
+	Checkpoints
+	Tree
+	Headings
+	Bodies
+	bucketCount
+)
+
+var bucketNames = [bucketCount]string{"meta", "keyring", "keyring-copy", "log", "notes", "checkpoints", "tree", "headings", "bodies"}
+
+func (b Bucket) String() string { return bucketNames[b] }
+
+// Format is the version of the file that this build writes, and the newest it reads.
+const Format = 1
+
+// Mode is how a file is opened.
+type Mode int
+
+// The modes. They combine with |.
+const (
+	ReadOnly Mode = 0
+	Writable Mode = 1 << iota
+	// Lenient takes a file that has one bad meta page.
+	Lenient
+	// unsynced is for a file that nobody sees until Finish.
+	unsynced
+)
+
+// DB is an open file with one transaction, which begins when needed. Slices it
+// gives are good until Commit, Rollback or Close. Use it inside Guard only,
+// from one goroutine.
+type DB struct {
+	bolt    *bolt.DB
+	file    *os.File
+	mode    Mode
+	tx      *bolt.Tx
+	buckets [bucketCount]*bolt.Bucket
+	err     error // the first failed write; Commit returns it
+	journal []write
+	pending int
+	touched int
+	stuck   bool // bbolt panicked while it held its own locks
+}
+
+type write struct {
+	bucket     Bucket
+	key, value []byte
+}
+
+// Open opens a vault's file. It never creates one.
+func Open(path string, mode Mode) (*DB, error) {
+	flag := os.O_RDONLY
+	if mode&Writable != 0 {
+		flag = os.O_RDWR
+	}
+	file, err := os.OpenFile(path, flag, 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkHeader(file, mode&Lenient != 0); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return open(file, mode, (*DB).checkFormat)
+}
+
+// Create starts a new, empty file that is not synced until Finish.
+func Create(path string) (*DB, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	return open(file, Writable|unsynced, func(db *DB) error {
+		for _, name := range bucketNames {
+			if _, err := db.begin().CreateBucket([]byte(name)); err != nil {
+				return err
+			}
+		}
+		db.Put(Meta, formatKey, formatValue(Format))
+		return db.Commit()
+	})
+}
+
+func open(file *os.File, mode Mode, prepare func(*DB) error) (*DB, error) {
+	db := &DB{file: file, mode: mode}
+	err := Guard(func() (err error) {
+		db.bolt, err = bolt.Open(file.Name(), 0o600, &bolt.Options{
+			Timeout:      5 * time.Second,
+			ReadOnly:     mode&Writable == 0,
+			NoSync:       mode&unsynced != 0,
+			NoGrowSync:   mode&unsynced != 0,
+			NoStatistics: true,
+			OpenFile:     func(string, int, os.FileMode) (*os.File, error) { return file, nil },
+		})
+		if errors.Is(err, bolterrors.ErrTimeout) {
+			return fail.New(nil, "another program has %s open", file.Name()).Hint("close it and try again")
+		}
+		if err != nil {
+			return err
+		}
+		db.bolt.AllocSize = 1 << 20
+		return prepare(db)
+	})
+	if err != nil {
+		db.Close()
+		return nil, err
+	}
+	return db, nil
+}
+
+func (db *DB) begin() *bolt.Tx {
+	if db.tx == nil {
+		db.stuck = true
+		tx, err := db.bolt.Begin(db.mode&Writable != 0)
+		db.tx, db.stuck = tx, false
+		if err != nil {
+			panic(abort{err})
+		}
+	}
+	return db.tx
+}
+
+func (db *DB) bucket(b Bucket) *bolt.Bucket {
+	if db.buckets[b] == nil {
+		found := db.begin().Bucket([]byte(b.String()))
+		if found == nil {
+			panic(abort{Damaged("its table %q is missing", b)})
+		}
+		// Rows are nearly always appended, so half-empty pages would never fill.
+		if b != Tree {
+			found.FillPercent = 1
+		}
+		db.buckets[b] = found
+	}
+	return db.buckets[b]
+}
+
+// Get gives a row's value, or nil.
+func (db *DB) Get(b Bucket, key []byte) []byte {
+	value := db.bucket(b).Get(key)
+	db.touch(len(value) + 512)
+	return value
+}
+
+// Put writes a row. key and value must not change afterwards.
+func (db *DB) Put(b Bucket, key, value []byte) { db.apply(write{b, key, value}) }
+
+// Delete removes a row, if it is there.
+func (db *DB) Delete(b Bucket, key []byte) { db.apply(write{b, key, nil}) }
+
+func (db *DB) apply(w write) {
+	if db.err != nil {
+		return
+	}
+	if db.mode&unsynced == 0 {
+		db.journal = append(db.journal, w)
+	}
+	db.pending += len(w.key) + len(w.value) + 64
+	if w.value == nil {
+		db.err = db.bucket(w.bucket).Delete(w.key)
+	} else {
+		db.err = db.bucket(w.bucket).Put(w.key, w.value)
+	}
+}
+
+// Full reports that the transaction has grown to the size of one batch.
+func (db *DB) Full() bool { return db.pending > 4<<20 }
+
+// Commit makes the writes durable.
+func (db *DB) Commit() error {
+	defer db.Rollback()
+	if db.err != nil {
+		return db.err
+	}
+	return db.begin().Commit()
+}
+
+// Rollback forgets the writes.
+func (db *DB) Rollback() {
+	if tx := db.tx; tx != nil {
+		db.tx, db.stuck = nil, true
+		_ = tx.Rollback() // fails only if the transaction has ended
+		db.stuck = false
+	}
+	db.buckets, db.err, db.journal, db.pending = [bucketCount]*bolt.Bucket{}, nil, nil, 0
+}
+
+// Finish commits and syncs a file from Create or Fork.
+func (db *DB) Finish() error {
+	if err := db.Commit(); err != nil {
+		return err
+	}
+	return db.file.Sync()
+}
+
+// Close forgets uncommitted writes and lets the file go. It may be called twice.
+func (db *DB) Close() {
+	if db.file == nil {
+		return
+	}
+	if Guard(func() error { db.Rollback(); return nil }) != nil || db.stuck || db.bolt == nil {
+		// The mapping that bbolt still has would keep its lock alive.
+		unlockFile(db.file)
+		_ = db.file.Close()
+	} else {
+		_ = db.bolt.Close() // every write was synced or abandoned before
+	}
+	db.file = nil
+}
+
+// Fork copies the file to path, and moves the uncommitted writes there. The
+// copy is not synced until Finish.
+func (db *DB) Fork(path string) (*DB, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	if _, err = db.file.Seek(0, io.SeekStart); err == nil {
+		_, err = io.CopyN(file, db.file, db.begin().Size())
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	defer db.Rollback()
+	return open(file, Writable|unsynced, func(fork *DB) error {
+		for _, w := range db.journal {
+			fork.apply(w)
+		}
+		return errors.Join(db.err, fork.Commit())
+	})
+}
+
+// Buckets lists every bucket.
+func Buckets() []Bucket {
+	all := make([]Bucket, bucketCount)
+	for i := range all {
+		all[i] = Bucket(i)
+	}
+	return all
+}
+
+// Same reports whether a bucket has the same rows in both files.
+func (db *DB) Same(other *DB, b Bucket) bool {
+	theirs := other.Cursor(b)
+	otherKey, otherValue := theirs.Seek(nil)
+	for key, value := range db.Rows(b, nil) {
+		if !bytes.Equal(key, otherKey) || !bytes.Equal(value, otherValue) {
+			return false
+		}
+		otherKey, otherValue = theirs.Next()
+	}
+	return otherKey == nil
+}

@@ -1,0 +1,253 @@
+package tree
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"iter"
+	"maps"
+	"slices"
+	"sort"
+
+	"coffer/vault/internal/store"
+)
+
+const (
+	fanout      = 64
+	pointerSize = 16 + 8 + 4 + 1 + 32
+)
+
+// Tag is the keyed hash of a name.
+type Tag = [16]byte
+
+// Pointer names the current revision of a record. Its ID is zero if there is none.
+type Pointer struct {
+	ID       uint64
+	Revision uint32
+	Removed  bool
+	Digest   [32]byte
+}
+
+func readPointer(b []byte) Pointer {
+	return Pointer{binary.BigEndian.Uint64(b[16:]), binary.BigEndian.Uint32(b[24:]), b[28] == 1, [32]byte(b[29:])}
+}
+
+func (p Pointer) append(b []byte, tag Tag) []byte {
+	b = binary.BigEndian.AppendUint64(append(b, tag[:]...), p.ID)
+	b = append(binary.BigEndian.AppendUint32(b, p.Revision), 0)
+	if p.Removed {
+		b[len(b)-1] = 1
+	}
+	return append(b, p.Digest[:]...)
+}
+
+// Kind is the tree of one kind of record.
+type Kind struct {
+	Name          string
+	Live, Removed int
+
+	tree     *Tree
+	hash     [32]byte
+	top      node
+	branches [fanout]node
+	checked  [fanout]uint64 // a bit for each leaf whose hash has been compared
+	pending  map[Tag]Pointer
+}
+
+// node is the hashes of 64 children. An empty child's is zero.
+type node []byte
+
+func (n node) child(i byte) *[32]byte { return (*[32]byte)(n[int(i)*32:]) }
+
+// place gives a tag's branch and leaf: its first six bits and its next six.
+func place(tag Tag) (branch, leaf byte) { return tag[0] >> 2, (tag[0]&3)<<4 | tag[1]>>4 }
+
+func (k *Kind) key(path ...byte) []byte {
+	return append(append(append(append(make([]byte, 0, len(k.Name)+4), 't'), k.Name...), 0), path...)
+}
+
+func (k *Kind) damaged() error {
+	return store.Damaged("part of the index of its %s records was changed or put back", k.Name)
+}
+
+func (k *Kind) load(n *node, want [32]byte, path ...byte) error {
+	if *n != nil {
+		return nil
+	}
+	loaded := make(node, fanout*32)
+	if want != [32]byte{} {
+		if copy(loaded, k.tree.DB.Get(store.Tree, k.key(path...))); sha256.Sum256(loaded) != want {
+			return k.damaged()
+		}
+	}
+	*n = loaded
+	return nil
+}
+
+func (k *Kind) branch(b byte) (node, error) {
+	if err := k.load(&k.top, k.hash); err != nil {
+		return nil, err
+	}
+	err := k.load(&k.branches[b], *k.top.child(b), b)
+	return k.branches[b], err
+}
+
+func (k *Kind) leaf(b, l byte) ([]byte, error) {
+	branch, err := k.branch(b)
+	if err != nil || *branch.child(l) == [32]byte{} {
+		return nil, err
+	}
+	leaf := k.tree.DB.Get(store.Tree, k.key(b, l))
+	if k.checked[b]>>l&1 == 0 && sha256.Sum256(leaf) != *branch.child(l) {
+		return nil, k.damaged()
+	}
+	k.checked[b] |= 1 << l
+	return leaf, nil
+}
+
+// seek gives the offset in a leaf of the first pointer at or after tag.
+func seek(leaf []byte, tag Tag) (offset int, found bool) {
+	i, found := sort.Find(len(leaf)/pointerSize, func(i int) int {
+		return bytes.Compare(tag[:], leaf[i*pointerSize:][:len(tag)])
+	})
+	return i * pointerSize, found
+}
+
+// Lookup proves what a tag points to.
+func (k *Kind) Lookup(tag Tag) (Pointer, error) {
+	if p, ok := k.pending[tag]; ok {
+		return p, nil
+	}
+	leaf, err := k.leaf(place(tag))
+	if at, found := seek(leaf, tag); found {
+		return readPointer(leaf[at:]), nil
+	}
+	return Pointer{}, err
+}
+
+// Set changes what a tag points to, from old, which Lookup gave. The zero
+// Pointer takes the tag out.
+func (k *Kind) Set(tag Tag, old, p Pointer) {
+	k.count(old, -1)
+	k.count(p, 1)
+	if k.pending == nil {
+		k.pending = map[Tag]Pointer{}
+	}
+	k.pending[tag] = p
+}
+
+func (k *Kind) count(p Pointer, by int) {
+	if p.Removed {
+		k.Removed += by
+	} else if p.ID != 0 {
+		k.Live += by
+	}
+}
+
+// Entry is a tag and its pointer.
+type Entry struct {
+	Tag Tag
+	Pointer
+}
+
+// All goes through every record, in no useful order. A damaged part of the
+// tree comes as one error, and the rest follows.
+func (k *Kind) All() iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for tag, p := range k.pending {
+			if p.ID != 0 && !yield(Entry{tag, p}, nil) {
+				return
+			}
+		}
+		if err := k.load(&k.top, k.hash); err != nil {
+			yield(Entry{}, err)
+			return
+		}
+		for b := range byte(fanout) {
+			if *k.top.child(b) != [32]byte{} && !k.yieldBranch(b, yield) {
+				return
+			}
+		}
+	}
+}
+
+func (k *Kind) yieldBranch(b byte, yield func(Entry, error) bool) bool {
+	if _, err := k.branch(b); err != nil {
+		return yield(Entry{}, err)
+	}
+	for l := range byte(fanout) {
+		leaf, err := k.leaf(b, l)
+		if err != nil && !yield(Entry{}, err) {
+			return false
+		}
+		for stored := range slices.Chunk(leaf, pointerSize) {
+			if _, changed := k.pending[Tag(stored)]; !changed && !yield(Entry{Tag(stored), readPointer(stored)}, nil) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func (k *Kind) flush(between func() error) error {
+	if len(k.pending) == 0 {
+		return nil
+	}
+	tags := slices.SortedFunc(maps.Keys(k.pending), func(a, b Tag) int { return bytes.Compare(a[:], b[:]) })
+	for len(tags) > 0 {
+		b, _ := place(tags[0])
+		for len(tags) > 0 && tags[0][0]>>2 == b {
+			taken, err := k.flushLeaf(tags)
+			if err != nil {
+				return err
+			}
+			tags = tags[taken:]
+		}
+		*k.top.child(b) = k.save(bytes.Clone(k.branches[b]), b)
+		if between != nil {
+			if err := between(); err != nil {
+				return err
+			}
+		}
+	}
+	k.hash = k.save(bytes.Clone(k.top))
+	clear(k.pending)
+	return nil
+}
+
+// flushLeaf merges the first of the sorted tags, and those that share its
+// leaf, into that leaf. It says how many it took.
+func (k *Kind) flushLeaf(tags []Tag) (int, error) {
+	b, l := place(tags[0])
+	old, err := k.leaf(b, l)
+	if err != nil {
+		return 0, err
+	}
+	taken := sort.Search(len(tags), func(i int) bool {
+		branch, leaf := place(tags[i])
+		return branch != b || leaf != l
+	})
+	merged := make([]byte, 0, len(old)+taken*pointerSize)
+	for _, tag := range tags[:taken] {
+		at, found := seek(old, tag)
+		merged, old = append(merged, old[:at]...), old[at:]
+		if found {
+			old = old[pointerSize:]
+		}
+		if p := k.pending[tag]; p.ID != 0 {
+			merged = p.append(merged, tag)
+		}
+	}
+	*k.branches[b].child(l) = k.save(append(merged, old...), b, l)
+	return taken, nil
+}
+
+// save writes a node or leaf and gives its hash. An empty one has no row.
+func (k *Kind) save(content []byte, path ...byte) [32]byte {
+	if !slices.ContainsFunc(content, func(b byte) bool { return b != 0 }) {
+		k.tree.DB.Delete(store.Tree, k.key(path...))
+		return [32]byte{}
+	}
+	k.tree.DB.Put(store.Tree, k.key(path...), content)
+	return sha256.Sum256(content)
+}

@@ -1,0 +1,154 @@
+package vault
+
+import (
+	"bytes"
+	"context"
+
+	"coffer/audit"
+	"coffer/crypto"
+	"coffer/internal/wire"
+	"coffer/vault/internal/keyring"
+	"coffer/vault/internal/store"
+)
+
+// LogUnauthenticated logs failed unlocks and ceremony steps, which have no
+// key. Of each entry it takes the action, outcome, actor and digest. Past the
+// cap it fails with audit.ErrFull.
+func (f File) LogUnauthenticated(ctx context.Context, entries ...audit.Entry) error {
+	return f.inspect(ctx, store.Writable, func(at *visit, _ []*keyring.Link) error {
+		if err := at.openLog(); err != nil {
+			return err
+		}
+		for _, e := range entries {
+			err := at.log.Append(audit.Entry{Time: f.Now(), Action: e.Action, Outcome: e.Outcome, Actor: e.Actor, Digest: e.Digest, Unauthenticated: true})
+			if err != nil {
+				return err
+			}
+		}
+		return writeFailed(at.db.Commit())
+	})
+}
+
+// Log is the audit log of an open file. It is good only inside the function
+// that it was given to.
+type Log struct {
+	*audit.Reader
+	Head audit.Checkpoint
+	// Signed is Head as a C2SP checkpoint.
+	Signed []byte
+
+	at    *visit
+	chain []*keyring.Link
+	names map[audit.Actor]string
+}
+
+func (at *visit) readLog(chain []*keyring.Link) (*Log, error) {
+	if err := at.openHead(); err != nil {
+		return nil, err
+	}
+	return &Log{Reader: audit.NewReader(store.LogRows{DB: at.db}), Head: at.head, Signed: bytes.Clone(at.signed), at: at, chain: chain}, nil
+}
+
+// ReadLog runs do on the log. It needs no key and logs nothing. Only the
+// keyring and the head's signature are checked, so a broken log can be looked at.
+func (f File) ReadLog(ctx context.Context, do func(*Log) error) error {
+	return f.inspect(ctx, store.ReadOnly, func(at *visit, chain []*keyring.Link) error {
+		log, err := at.readLog(chain)
+		if err != nil {
+			return err
+		}
+		return do(log)
+	})
+}
+
+// ReadLog gives the log as the transaction began, with the names that only a key opens.
+func (tx *Tx) ReadLog() (*Log, error) {
+	chain, err := keyring.Chain(tx.at.db, tx.at.link)
+	if err != nil {
+		return nil, err
+	}
+	tx.logRead(audit.List, Heading{Kind: "log"})
+	return tx.at.readLog(chain)
+}
+
+// KeyAt gives the key that signs the checkpoint of a size. It changes when a key leaves the vault.
+func (l *Log) KeyAt(size int64) audit.Key {
+	link := l.chain[0]
+	for _, next := range l.chain {
+		if next.LogSize < size {
+			link = next
+		}
+	}
+	return link.AuditKey()
+}
+
+// Verify checks every entry, the tree, the kept checkpoints and the head, and
+// that the log is not older than what this machine has seen.
+func (l *Log) Verify(ctx context.Context) error {
+	var checkpoints []audit.Checkpoint
+	for size := int64(checkpointEvery); size <= l.Head.Size; size += checkpointEvery {
+		kept, err := l.KeyAt(size).Open(l.at.db.Get(store.Checkpoints, store.NumberKey(store.CheckpointRow, size)))
+		if err != nil || kept.Size != size {
+			return store.Damaged("the checkpoint kept for the first %d log entries is missing or not signed by the log's key", size)
+		}
+		checkpoints = append(checkpoints, kept)
+	}
+	if err := l.Reader.Verify(ctx, append(checkpoints, l.Head)); err != nil {
+		return err
+	}
+	return l.at.checkLogPin(l.Reader)
+}
+
+// Description puts names to an entry. What is not known is empty.
+type Description struct {
+	Actor string
+	// Kind and Name are the record's, as it is called now. A purged record has none.
+	Kind Kind
+	Name string
+	Note string
+}
+
+// Describe names an entry's actor and, if the log came from a transaction, its record and note.
+func (l *Log) Describe(e audit.Entry) Description {
+	d := Description{Actor: l.actorNames()[e.Actor]}
+	if l.at.keys == nil {
+		return d
+	}
+	if e.Record != 0 {
+		h, _ := l.at.lastHeading(RecordID(e.Record))
+		d.Kind, d.Name = h.Kind, h.Name
+	}
+	if e.Note == [32]byte{} {
+		return d
+	}
+	row := l.at.db.Get(store.Notes, store.NumberKey(store.NoteRow, e.Index))
+	note, err := l.at.seals().Record(uint64(e.Index)).Open(nil, 0, crypto.Note, e.Note, row)
+	if err != nil {
+		d.Note = CorruptedName
+		return d
+	}
+	r := wire.NewReader(note[min(16, len(note)):])
+	if actor := r.String(); actor != "" {
+		d.Actor = actor
+	}
+	d.Note = r.String()
+	return d
+}
+
+// actorNames has every key and council member that the keyring ever listed.
+func (l *Log) actorNames() map[audit.Actor]string {
+	if l.names == nil {
+		l.names = map[audit.Actor]string{}
+		for _, link := range l.chain {
+			if council, _ := link.ParseCouncil(); council != nil {
+				for _, card := range council.Cards() {
+					l.names[ActorOf(card.Public.ID())] = card.Name
+				}
+			}
+			for _, slot := range link.Slots {
+				l.names[ActorOf(slot.Public.ID())] = slot.Name
+			}
+		}
+	}
+	return l.names
+}
