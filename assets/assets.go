@@ -4,8 +4,9 @@ package assets
 
 import "embed"
 
-// Demo holds demo/prompts, a tree of prompts with their tags in front matter,
-// and demo/graph.json, a plain Engram snapshot.
+// Demo holds demo/prompts, whose files each begin with a line of tags,
+// demo/earlier with their first revisions, and demo/graph.json, a plain Engram
+// snapshot.
 //
 //go:embed demo
 var Demo embed.FS

@@ -47,6 +47,9 @@ func (e *Editor) Bytes() []byte { return e.layout.content }
 // Edits counts the changes, undoing included, so a caller can tell that there was one.
 func (e *Editor) Edits() int { return e.edits }
 
+// CRLF reports whether new lines end as they do on Windows.
+func (e *Editor) CRLF() bool { return e.eol != "\n" }
+
 // Offset is the cursor's place in the text.
 func (e *Editor) Offset() int { return e.cursor }
 

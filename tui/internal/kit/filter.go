@@ -30,6 +30,12 @@ func (f *Filter) SetQuery(query string) {
 	}
 }
 
+// Reset clears the query without calling Changed.
+func (f *Filter) Reset() {
+	f.typing = false
+	f.input.Set("")
+}
+
 // Start begins typing.
 func (f *Filter) Start() { f.typing = true }
 

@@ -73,6 +73,9 @@ func (f *Field) Set(value string) {
 type Form struct {
 	// Verb names the submit key in the footer; it is "ok" unless set.
 	Verb string
+	// Needed, if set, is how many fields come before the options. Enter submits
+	// from the last of them on, and Tab reaches the rest.
+	Needed int
 	// Draft, if set, seals the form's values before the vault locks. It is
 	// called only if the user has changed one.
 	Draft func(context.Context) error
@@ -179,7 +182,7 @@ func (f *Form) Bindings() []Binding {
 	switch {
 	case field.Long:
 		bindings = []Binding{send}
-	case f.focus == n-1:
+	case f.focus == n-1 || f.Needed > 0 && f.focus >= f.Needed-1:
 		send.Keys = "enter ctrl+s"
 		bindings = []Binding{send}
 	default:

@@ -8,10 +8,11 @@ import (
 
 // Pane is a rounded frame with labels set into its edges.
 type Pane struct {
-	Title   string // top left
-	Note    string // top right
-	Foot    string // bottom left
-	End     string // bottom right
+	Title   string        // top left
+	Note    string        // top right
+	Foot    string        // bottom left
+	End     string        // bottom right
+	Where   func() string // in place of End, called after Body: a scroller's Position
 	Focused bool
 	Body    func(width, height int) string // given the room inside the frame
 }
@@ -33,6 +34,9 @@ func (p Pane) View(width, height int) string {
 	side := edge.Render("│")
 	for _, line := range block(p.Body(width-4, height-2), width-4, height-2) {
 		out.WriteString("\n" + side + " " + line + " " + side)
+	}
+	if p.Where != nil {
+		p.End = p.Where()
 	}
 	out.WriteString("\n" + rule(edge, "╰", p.Foot, p.End, "╯", width))
 	return out.String()

@@ -13,6 +13,7 @@ const (
 	Bold     Style = "\x1b[1m"
 	Accent   Style = "\x1b[36m"
 	Title    Style = "\x1b[1;36m"
+	Current  Style = "\x1b[1;4;36m" // the tab in view
 	Dim      Style = "\x1b[2m"
 	Good     Style = "\x1b[32m"
 	Warn     Style = "\x1b[33m"
@@ -52,6 +53,7 @@ func (t theme) replacer() *strings.Replacer {
 	}{
 		{Accent, [3]string{"38;5;110", "38;5;25", "1"}},
 		{Title, [3]string{"1;38;5;110", "1;38;5;25", "1"}},
+		{Current, [3]string{"1;4;38;5;110", "1;4;38;5;25", "1;4"}},
 		{Dim, [3]string{"38;5;246", "38;5;242", "2"}},
 		{border, [3]string{"38;5;240", "38;5;248", "2"}},
 		{Good, [3]string{"38;5;114", "38;5;28", "22"}},

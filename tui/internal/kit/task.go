@@ -88,16 +88,18 @@ func (ui *UI) Busy() bool {
 }
 
 // Loader keeps only the newest of a series of loads. The zero value is ready.
-type Loader struct{ cancel context.CancelFunc }
+type Loader struct {
+	ctx    context.Context
+	cancel context.CancelFunc
+}
 
 // Loading reports whether a load is under way.
-func (l *Loader) Loading() bool { return l.cancel != nil }
+func (l *Loader) Loading() bool { return l.ctx != nil && l.ctx.Err() == nil }
 
 // Stop cancels the load under way; its done function is not called.
 func (l *Loader) Stop() {
 	if l.cancel != nil {
 		l.cancel()
-		l.cancel = nil
 	}
 }
 
@@ -106,7 +108,8 @@ func (l *Loader) Stop() {
 func Load[T any](ui *UI, l *Loader, work func(context.Context) (T, error), done func(T, error)) {
 	l.Stop()
 	ctx, cancel := context.WithCancel(ui.era)
-	l.cancel = cancel
+	l.ctx, l.cancel = ctx, cancel
+	ui.loads = append(slices.DeleteFunc(ui.loads, ended), ctx)
 	ui.workers.Go(func() {
 		result, err := work(ctx)
 		ui.postUnlessDone(ctx, func() {
@@ -114,6 +117,17 @@ func Load[T any](ui *UI, l *Loader, work func(context.Context) (T, error), done 
 			done(result, err)
 		})
 	})
+}
+
+func ended(ctx context.Context) bool { return ctx.Err() != nil }
+
+// WhenLoaded runs f once no load is under way.
+func (ui *UI) WhenLoaded(f func()) {
+	if ui.loads = slices.DeleteFunc(ui.loads, ended); len(ui.loads) == 0 {
+		f()
+		return
+	}
+	ui.After(10*time.Millisecond, func() { ui.WhenLoaded(f) })
 }
 
 // Run runs work behind a progress dialog, where Esc cancels its context. Done
@@ -234,10 +248,8 @@ func Ask[T any](ctx context.Context, ui *UI, show func(answer func(T)) Screen) (
 			default:
 			}
 		})
-		if i := slices.IndexFunc(ui.layers, func(l layer) bool { return l.Screen == dialog }); i >= 0 {
-			// Posted, so that a dialog may close first and answer second.
-			ui.layers[i].closed = func() { ui.Post(func() { close(dismissed) }) }
-		}
+		// Posted, so that a dialog may close first and answer second.
+		ui.OnClose(dialog, func() { ui.Post(func() { close(dismissed) }) })
 	})
 	var none T
 	select {

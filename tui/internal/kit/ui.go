@@ -52,6 +52,7 @@ type UI struct {
 	endEra  context.CancelFunc
 	parent  context.Context
 	workers sync.WaitGroup
+	loads   []context.Context
 	mu      sync.Mutex
 	posted  []func()
 	wake    chan struct{}
@@ -89,13 +90,20 @@ func (ui *UI) Open(s Screen) { ui.layers = append(ui.layers, layer{Screen: s, fl
 // Close removes a page or dialog, wherever it is in the stack.
 func (ui *UI) Close(s Screen) {
 	if i := slices.IndexFunc(ui.layers, func(l layer) bool { return l.Screen == s }); i >= 0 {
-		if closed := ui.layers[i].closed; closed != nil {
+		closed := ui.layers[i].closed
+		if ui.layers = slices.Delete(ui.layers, i, i+1); closed != nil {
 			closed()
 		}
-		ui.layers = slices.Delete(ui.layers, i, i+1)
 		if closer, ok := s.(Closer); ok {
 			closer.Closed()
 		}
+	}
+}
+
+// OnClose has f called when a page or dialog that is open closes.
+func (ui *UI) OnClose(s Screen, f func()) {
+	if i := slices.IndexFunc(ui.layers, func(l layer) bool { return l.Screen == s }); i >= 0 {
+		ui.layers[i].closed = f
 	}
 }
 
@@ -114,6 +122,7 @@ func (ui *UI) Reset() {
 	for _, s := range slices.Backward(ui.Stack()) {
 		ui.Close(s)
 	}
+	ui.StopWork() // whatever closing them started
 	ui.notice, ui.typedAhead = "", nil
 }
 
@@ -229,6 +238,14 @@ func (ui *UI) Handle(e Event) {
 		typist.Type(e)
 	case e.Paste:
 		ui.Warn("Nothing here takes text, so the paste was ignored")
+	}
+}
+
+// Invoke runs the top screen's action that has this help.
+func (ui *UI) Invoke(help string) {
+	own, _ := ui.bindings()
+	if i := slices.IndexFunc(own, func(b Binding) bool { return b.Help == help }); i >= 0 {
+		ui.invoke(own[i])
 	}
 }
 

@@ -1,0 +1,136 @@
+package history
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/aymanbagabas/go-udiff"
+
+	"coffer/tui/internal/kit"
+)
+
+// Difference is two texts compared line by line, ready for a kit.TextView.
+type Difference struct {
+	Text           []byte
+	Marks          []kit.Mark
+	Added, Removed int
+	First          int // the offset of the first changed byte
+
+	showReturns bool
+}
+
+// Compare gives the changes from before to after, with three lines around each.
+func Compare(before, after []byte) (Difference, error) {
+	// A change of line ends must not look like no change.
+	d := Difference{showReturns: bytes.Contains(before, []byte("\r\n")) != bytes.Contains(after, []byte("\r\n"))}
+	unified, err := udiff.ToUnifiedDiff("", "", string(before), udiff.Lines(string(before), string(after)), 3)
+	for _, hunk := range unified.Hunks {
+		d.add(kit.Accent, fmt.Sprintf("@@ line %d\n", max(hunk.ToLine, 1)))
+		for lines := hunk.Lines; len(lines) > 0; {
+			var kept, removed, added []string
+			kept, lines = take(lines, udiff.Equal)
+			removed, lines = take(lines, udiff.Delete)
+			added, lines = take(lines, udiff.Insert)
+			for _, line := range kept {
+				d.add(kit.Plain, "  "+strings.TrimSuffix(line, "\n")+"\n")
+			}
+			d.changed(kit.Bad, "- ", removed, added)
+			d.changed(kit.Good, "+ ", added, removed)
+			d.Added, d.Removed = d.Added+len(added), d.Removed+len(removed)
+		}
+	}
+	return d, err
+}
+
+func take(lines []udiff.Line, kind udiff.OpKind) (run []string, rest []udiff.Line) {
+	for len(lines) > 0 && lines[0].Kind == kind {
+		run, lines = append(run, lines[0].Content), lines[1:]
+	}
+	return run, lines
+}
+
+func (d *Difference) add(style kit.Style, piece string) {
+	if style != kit.Plain {
+		d.Marks = append(d.Marks, kit.Mark{Start: len(d.Text), End: len(d.Text) + len(piece), Style: style})
+	}
+	d.Text = append(d.Text, piece...)
+}
+
+// changed adds lines. Where each has a counterpart, the part that differs
+// stands out, since a prompt's line is often a whole paragraph.
+func (d *Difference) changed(style kit.Style, sign string, lines, others []string) {
+	for i, line := range lines {
+		offset := len(d.Text) + len(sign)
+		body, ended := strings.CutSuffix(line, "\n")
+		start, end := 0, 0
+		if len(lines) == len(others) {
+			start, end = differing(body, strings.TrimSuffix(others[i], "\n"))
+		}
+		if d.showReturns && strings.HasSuffix(body, "\r") {
+			body += " "
+		}
+		d.add(style, sign+body+"\n")
+		d.Marks = append(d.Marks, kit.Mark{Start: offset + start, End: offset + end, Style: style + kit.Cursor})
+		if d.First == 0 {
+			d.First = offset + start
+		}
+		if !ended && i < len(others) && strings.HasSuffix(others[len(others)-1], "\n") {
+			d.add(kit.Dim, "  (no line end)\n")
+		}
+	}
+}
+
+// differing gives the range of line between what it shares with other at
+// either end. It is empty if they share nothing.
+func differing(line, other string) (start, end int) {
+	shorter, tail := min(len(line), len(other)), 0
+	for start < shorter && line[start] == other[start] {
+		start++
+	}
+	for tail < shorter-start && line[len(line)-1-tail] == other[len(other)-1-tail] {
+		tail++
+	}
+	if start == 0 && tail == 0 {
+		return 0, 0
+	}
+	for start > 0 && start < len(line) && !utf8.RuneStart(line[start]) {
+		start--
+	}
+	return start, len(line) - tail
+}
+
+// Summary gives "+3 -1".
+func (d Difference) Summary() string {
+	return kit.Good.Render(fmt.Sprintf("+%d", d.Added)) + " " + kit.Bad.Render(fmt.Sprintf("-%d", d.Removed))
+}
+
+// Show opens a page with the changes from before to after.
+func Show(ui *kit.UI, title string, before, after []byte) {
+	d, err := Compare(before, after)
+	if err != nil {
+		ui.Fail(err)
+		return
+	}
+	page := &comparison{title: title, summary: d.Summary()}
+	d.showIn(&page.view)
+	ui.Push(page)
+}
+
+func (d Difference) showIn(view *kit.TextView) {
+	view.SetText(d.Text)
+	view.SetMarks(d.Marks)
+	view.Reveal(d.First)
+}
+
+type comparison struct {
+	title, summary string
+	view           kit.TextView
+}
+
+func (c *comparison) Bindings() []kit.Binding { return c.view.Bindings() }
+
+func (c *comparison) View(width, height int) string {
+	return kit.Pane{Title: c.title, Foot: c.summary, Focused: true, Body: c.view.View, Where: c.view.Position}.View(width, height)
+}
