@@ -65,6 +65,18 @@ func Convene(vaultID [32]byte, council *Council, request *Request, successor *cr
 // Request gives what the ceremony was convened for.
 func (c *Ceremony) Request() *Request { return c.request }
 
+// Text gives the ceremony's whole state: the request, and the approvals that
+// counted. ParseRequest and HandIn each find their part in it.
+func (c *Ceremony) Text() []byte {
+	state := c.request.Text()
+	for _, a := range c.approvals {
+		if a != nil {
+			state = append(append(state, '\n'), a.Text()...)
+		}
+	}
+	return state
+}
+
 // Verdict is what became of one approval. Approval is nil if it could not be
 // read, and Err is nil if it counted.
 type Verdict struct {

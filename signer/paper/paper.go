@@ -20,15 +20,17 @@ import (
 // Kind is the kind of a key that is a paper code.
 const Kind = "paper"
 
+// Groups is the number of groups in a code.
+const Groups = 8
+
 const (
 	alphabet  = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
-	groups    = 8
 	groupSize = 5
 )
 
 // Generate makes a new code, such as 7K2MQ-…-X04TB.
 func Generate() string {
-	var random [groups * (groupSize - 1)]byte
+	var random [Groups * (groupSize - 1)]byte
 	defer clear(random[:])
 	rand.Read(random[:])
 	return spell(random[:])
@@ -37,7 +39,7 @@ func Generate() string {
 // spell takes five bits from each byte.
 func spell(random []byte) string {
 	var code strings.Builder
-	for place := range groups {
+	for place := range Groups {
 		if place > 0 {
 			code.WriteByte('-')
 		}
@@ -72,13 +74,20 @@ func Check(code []byte) error {
 	return err
 }
 
-// read's errors name places and never characters, as they may be logged.
-func read(code []byte) ([]byte, error) {
-	slip := func(format string, args ...any) error {
-		return fail.New(fail.ErrUnlock, format, args...).Hint("compare it with the paper: %d groups of %d characters", groups, groupSize)
+// CheckGroup is Check for the group at one place, counted from 1.
+func CheckGroup(place int, group []byte) error {
+	symbols, known := decode(group)
+	defer clear(symbols)
+	if !known || len(symbols) != groupSize || int(checksum(symbols)) != place {
+		return fail.New(fail.ErrUnlock, "that is not group %d of a paper code", place).Hint("compare its %d characters with the paper", groupSize)
 	}
-	symbols := make([]byte, 0, len(code))
-	for _, c := range string(code) {
+	return nil
+}
+
+// decode stops at the first character that is not in the alphabet.
+func decode(typed []byte) (symbols []byte, known bool) {
+	symbols = make([]byte, 0, len(typed))
+	for _, c := range string(typed) {
 		if unicode.In(c, unicode.White_Space, unicode.Pd, unicode.Cf) {
 			continue
 		}
@@ -90,19 +99,31 @@ func read(code []byte) ([]byte, error) {
 		}
 		symbol := strings.IndexRune(alphabet, c)
 		if symbol < 0 {
-			return symbols, slip("character %d of group %d is not one that paper codes use", len(symbols)%groupSize+1, len(symbols)/groupSize+1)
+			return symbols, false
 		}
 		symbols = append(symbols, byte(symbol))
 	}
-	place, extra := 0, len(symbols)-groups*groupSize
+	return symbols, true
+}
+
+// read's errors name places and never characters, as they may be logged.
+func read(code []byte) ([]byte, error) {
+	slip := func(format string, args ...any) error {
+		return fail.New(fail.ErrUnlock, format, args...).Hint("compare it with the paper: %d groups of %d characters", Groups, groupSize)
+	}
+	symbols, known := decode(code)
+	if !known {
+		return symbols, slip("character %d of group %d is not one that paper codes use", len(symbols)%groupSize+1, len(symbols)/groupSize+1)
+	}
+	place, extra := 0, len(symbols)-Groups*groupSize
 	for group := range slices.Chunk(symbols, groupSize) {
 		place++
 		switch {
-		case len(group) == groupSize && place <= groups && checksum(group) == byte(place):
+		case len(group) == groupSize && place <= Groups && checksum(group) == byte(place):
 		case extra < 0:
 			return symbols, slip("the paper code is too short: something is missing in or just before group %d", place)
 		case extra > 0:
-			return symbols, slip("the paper code is too long: something is extra in or just after group %d", min(place, groups))
+			return symbols, slip("the paper code is too long: something is extra in or just after group %d", min(place, Groups))
 		default:
 			return symbols, slip("there is a slip in group %d of the paper code", place)
 		}

@@ -1,0 +1,229 @@
+// Package council runs a recovery.Ceremony against a vault's file. It logs
+// each step, keeps an unfinished ceremony beside the vault, hands the vault
+// over at the end, and remembers who passed a drill.
+package council
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"coffer/audit"
+	"coffer/crypto"
+	"coffer/internal/fail"
+	"coffer/recovery"
+	"coffer/signer"
+	"coffer/vault"
+)
+
+// The log's actions. All but drillPassed are written without a key.
+const (
+	recoverStart    audit.Action = "recover-start"
+	recoverApproval audit.Action = "recover-approval"
+	recoverTooFew   audit.Action = "recover-too-few"
+	recoverAbandon  audit.Action = "recover-abandon"
+	drillStart      audit.Action = "drill-start"
+	drillAnswer     audit.Action = "drill-answer"
+	drillPassed     audit.Action = "drill-passed"
+)
+
+// ErrNoCouncil says that the vault has no council.
+var ErrNoCouncil = errors.New("no council")
+
+// Inspect is File.Inspect for a vault that must have a council.
+func Inspect(ctx context.Context, f vault.File) (vault.Info, error) {
+	info, err := f.Inspect(ctx)
+	switch {
+	case errors.Is(err, vault.ErrDamaged):
+		// Accepting an older copy in place takes a key, which is what is lost.
+		return info, fail.New(nil, "%w", err).Hint("with every key lost, copy a backup to a new file name and recover that with --vault")
+	case err == nil && info.Council == nil:
+		return info, fail.New(ErrNoCouncil, "this vault has no council, so only its own keys can open it").
+			Hint(`while one of them works, set a council up with "coffer council set"`)
+	}
+	return info, err
+}
+
+// Start makes, logs and keeps a request to give the vault to successor. With
+// no successor it is a drill, which takes the place of any earlier drill.
+func Start(ctx context.Context, f vault.File, successor *signer.Identity, reason string) (*recovery.Request, error) {
+	info, err := Inspect(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	request, err := recovery.NewRequest(info.ID, info.Council, successor, reason, f.Now())
+	if err != nil {
+		return nil, err
+	}
+	step := audit.Entry{Action: recoverStart, Outcome: audit.OK}
+	if request.IsDrill() {
+		step.Action = drillStart
+	}
+	if err := logSteps(ctx, f, request, step); err != nil {
+		return nil, err
+	}
+	if err := keep(f, request, request.Text()); err != nil {
+		return nil, err
+	}
+	discard(f, func(old *recovery.Request) bool {
+		return old.CheckCouncil(info.ID, info.Council) != nil || old.IsDrill() && request.IsDrill() && old.ID() != request.ID()
+	})
+	return request, nil
+}
+
+// logSteps goes on when the log has had its fill of entries without a key.
+// Only an unlock makes room, so stopping would lose the vault for good; the
+// signed entry of the recovery still names everyone who took part.
+func logSteps(ctx context.Context, f vault.File, request *recovery.Request, steps ...audit.Entry) error {
+	id := request.ID()
+	for i := range steps {
+		steps[i].Digest = id
+	}
+	if err := f.LogUnauthenticated(ctx, steps...); !errors.Is(err, audit.ErrFull) {
+		return err
+	}
+	return nil
+}
+
+// Ceremony is a ceremony of one vault. It is not safe for concurrent use.
+type Ceremony struct {
+	*recovery.Ceremony
+
+	file      vault.File
+	successor *crypto.Principal
+}
+
+// Resume goes on with a request, counting the approvals that were kept for it.
+// The signers must hold the request's new key; a drill needs none. Close the
+// ceremony.
+func Resume(ctx context.Context, f vault.File, request *recovery.Request, signers ...signer.Signer) (*Ceremony, error) {
+	info, err := check(ctx, f, request)
+	if err != nil {
+		return nil, err
+	}
+	if request.IsDrill() {
+		return convene(f, info, request, nil)
+	}
+	successor, err := signer.Derive(ctx, *request.Successor, signers...)
+	if errors.Is(err, signer.ErrAbsent) {
+		return nil, fail.New(vault.ErrUnlock, "only the new key can read the approvals, and %w", err).
+			Hint("the request was made for %s", request.Successor).
+			Hint(`if that key is lost as well, make a new request with "coffer recover start"`)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return convene(f, info, request, successor)
+}
+
+// Convene is Start and Resume in one, for a key that was just enrolled. The
+// caller still owns successor.Principal.
+func Convene(ctx context.Context, f vault.File, successor *signer.Enrolment, reason string) (*Ceremony, error) {
+	request, err := Start(ctx, f, &successor.Identity, reason)
+	if err != nil {
+		return nil, err
+	}
+	info, err := check(ctx, f, request)
+	if err != nil {
+		return nil, err
+	}
+	return convene(f, info, request, successor.Principal.Clone())
+}
+
+func check(ctx context.Context, f vault.File, request *recovery.Request) (vault.Info, error) {
+	info, err := Inspect(ctx, f)
+	if err != nil {
+		return info, err
+	}
+	isSuccessor := func(key vault.Key) bool { return !request.IsDrill() && key.Public == request.Successor.Public }
+	if slices.ContainsFunc(info.Keys, isSuccessor) {
+		return info, fail.New(recovery.ErrStale, "this recovery has finished already, and its request is spent").
+			Hint("the vault opens with %s", request.Successor)
+	}
+	return info, request.CheckCouncil(info.ID, info.Council)
+}
+
+// convene takes over successor.
+func convene(f vault.File, info vault.Info, request *recovery.Request, successor *crypto.Principal) (*Ceremony, error) {
+	machine, err := recovery.Convene(info.ID, info.Council, request, successor)
+	if err != nil {
+		successor.Destroy()
+		return nil, err
+	}
+	c := &Ceremony{machine, f, successor}
+	c.countKept()
+	return c, nil
+}
+
+// HandIn counts each good approval in text, and logs what became of each. A
+// refusal is in its verdict; the error is the log's.
+func (c *Ceremony) HandIn(ctx context.Context, text []byte) ([]recovery.Verdict, error) {
+	request := c.Request()
+	verdicts := c.Ceremony.HandIn(text)
+	// A file of countless bad blocks must not use up the log's allowance.
+	var steps []audit.Entry
+	refused := false
+	for _, verdict := range verdicts {
+		step := audit.Entry{Action: recoverApproval, Outcome: audit.OK}
+		if request.IsDrill() {
+			step.Action = drillAnswer
+		}
+		if verdict.Err == nil {
+			i := slices.IndexFunc(request.Council.Members, func(m recovery.Member) bool { return m.Name == verdict.Approval.Member })
+			step.Actor = vault.ActorOf(request.Council.Members[i].Public.ID())
+		} else if refused {
+			continue
+		} else {
+			step.Outcome, refused = audit.Denied, true
+		}
+		steps = append(steps, step)
+	}
+	return verdicts, logSteps(ctx, c.file, request, steps...)
+}
+
+// Finish hands the vault to the new key in one step, and returns it unlocked.
+// With too few approvals it fails with recovery.ErrTooFew, and only logs that.
+func (c *Ceremony) Finish(ctx context.Context, options vault.RotateOptions) (*vault.Vault, vault.Rotation, error) {
+	request := c.Request()
+	if _, err := check(ctx, c.file, request); err != nil {
+		return nil, vault.Rotation{}, err
+	}
+	recovered, delegations, err := c.Reconstitute()
+	if errors.Is(err, recovery.ErrTooFew) {
+		err = errors.Join(err, logSteps(ctx, c.file, request, audit.Entry{Action: recoverTooFew, Outcome: audit.Denied}))
+	}
+	if err != nil {
+		return nil, vault.Rotation{}, err
+	}
+	defer recovered.Destroy()
+	v, done, err := c.file.Recover(ctx, vault.Quorum{
+		Principal:   recovered,
+		Successor:   &signer.Enrolment{Identity: *request.Successor, Principal: c.successor},
+		Delegations: delegations,
+		Note: fmt.Sprintf("given to %s by %s; reason: %s",
+			request.Successor.Name, recovery.Names(c.Approved()), cmp.Or(request.Reason, "none given")),
+	}, options)
+	if err == nil {
+		discard(c.file, func(*recovery.Request) bool { return true })
+	}
+	return v, done, err
+}
+
+// Transcript words the ceremony as having finished now. It holds no secret.
+func (c *Ceremony) Transcript() []byte { return c.Ceremony.Transcript(c.file.Name(), c.file.Now()) }
+
+// Close wipes the new key's principal.
+func (c *Ceremony) Close() { c.successor.Destroy() }
+
+// Abandon forgets a request and the approvals kept for it. Copies elsewhere
+// stay good until the council gets new shares.
+func Abandon(ctx context.Context, f vault.File, request *recovery.Request) error {
+	if !request.IsDrill() {
+		if err := logSteps(ctx, f, request, audit.Entry{Action: recoverAbandon, Outcome: audit.OK}); err != nil {
+			return err
+		}
+	}
+	return forget(f, keptPath(f, request))
+}
