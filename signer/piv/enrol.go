@@ -127,7 +127,7 @@ func (s *Signer) chooseKey(ctx context.Context, held contents) (slotKey, error) 
 	var ours, fresh, others []slotKey
 	for _, key := range held.keys {
 		switch _, usable := key.algorithm(); {
-		case !usable || s.config.Algorithm != "" || slices.Contains(s.config.Avoid, key.fingerprint()):
+		case !usable || s.config.Algorithm != "":
 		case key.ours:
 			ours = append(ours, key)
 		default:
@@ -137,7 +137,7 @@ func (s *Signer) chooseKey(ctx context.Context, held contents) (slotKey, error) 
 	if len(held.free) > 0 {
 		fresh = []slotKey{{slot: held.free[0]}}
 	}
-	options := slices.Concat(ours, fresh, others)
+	options := slices.Concat(fresh, ours, others)
 	asking := s.config.Dialog != nil && !s.config.Defaults
 	if len(options) == 0 || !asking && len(options) == len(others) {
 		return slotKey{}, fail.New(nil, "YubiKey %d has no free retired slot, and Coffer overwrites none", held.serial).

@@ -41,13 +41,12 @@ func TestMakesAGuardedKeyInAFreeSlot(t *testing.T) {
 				t.Errorf("recorded as %q", got)
 			}
 
-			trusting := New(script)
+			trusting := New(Config{PIN: script.PIN, Slot: 0x83})
 			trusting.roots = card.Roots()
 			again, _, err := trusting.Enrol(t.Context(), [32]byte{})
 			if says(t, err, ""); string(again.Params) != "serial=1234567 slot=83 origin=attested" {
 				t.Errorf("a second vault got %q", again.Params)
 			}
-			script.Avoid = []string{id.Key.Fingerprint}
 			if place, _ := Locate(enrol(t, script).Key); place.Slot != 0x84 {
 				t.Errorf("a replacement went to slot %s", place.Slot)
 			}

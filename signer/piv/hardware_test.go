@@ -11,7 +11,7 @@ import (
 )
 
 // TestRealYubiKey enrols a physical key and unlocks with it, which takes three
-// touches. It uses a key that Coffer made, or makes one in a free retired slot.
+// touches. It makes a key in a free retired slot.
 // docs/yubikey.md has the command.
 func TestRealYubiKey(t *testing.T) {
 	serial, err := strconv.ParseUint(os.Getenv("COFFER_TEST_YUBIKEY"), 10, 32)

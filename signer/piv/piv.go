@@ -64,8 +64,8 @@ type Config struct {
 	// The rest counts only at enrolment.
 
 	// Slot names the key to use, or if it is an empty retired slot, where to
-	// make one. Zero offers a choice, whose default is a key that Coffer made
-	// before or else a new one.
+	// make one. Zero offers a choice, whose default is a new key, or on a full
+	// card one that Coffer made before.
 	Slot Slot
 	// Algorithm asks for a new key. By default a new key is Ed25519 from
 	// firmware 5.7 on, and P-256 before.
@@ -73,8 +73,6 @@ type Config struct {
 	// ManagementKey is needed to make a key on a card whose management key is
 	// neither the factory's nor protected by the PIN.
 	ManagementKey []byte
-	// Avoid lists fingerprints not to offer, such as those already in a vault.
-	Avoid []string
 	// Defaults skips the choices of key and of changing a factory PIN.
 	Defaults bool
 }
