@@ -23,7 +23,7 @@ const (
 
 // Reader reads one snapshot.
 type Reader struct {
-	// Mode overrides the detection of off and fields.
+	// Mode, if set, is the mode that the snapshot must have.
 	Mode Mode
 	// Keys gives the data keys, or an error that says where to get one. It is
 	// called at most once, and only if something looks sealed.
@@ -61,6 +61,9 @@ func (r *Reader) Read(in io.Reader, emit func(*Record) error) (Summary, error) {
 	}()
 	frame, err := r.document(newScanner(in), true)
 	if whole, ok := errors.AsType[*sealedWhole](err); ok {
+		if r.forced && r.Mode != Full {
+			return Summary{}, wrongMode(r.Mode)
+		}
 		return r.readFull(whole.scanner)
 	}
 	if err == nil {
@@ -81,6 +84,10 @@ func (r *Reader) Read(in io.Reader, emit func(*Record) error) (Summary, error) {
 
 func errOpensNothing() error {
 	return fail.New(fail.ErrUnlock, "the key opens nothing in this snapshot: it is another snapshot's key, or the file was altered")
+}
+
+func wrongMode(mode Mode) error {
+	return fail.New(fail.ErrDamaged, "the snapshot is not in the mode %s", mode).Hint("leave out --mode to have it detected")
 }
 
 // sealedWhole stops document at the blob of a snapshot in the mode full.
@@ -114,6 +121,9 @@ func (r *Reader) document(s *scanner, outermost bool) (frame Object, err error) 
 		}
 		if outermost && frame == nil && field.Name == fullField {
 			return nil, &sealedWhole{s}
+		}
+		if r.Mode == Full {
+			return nil, wrongMode(Full)
 		}
 		if field.Value, err = r.member(s, frame, field.Name); err != nil {
 			return nil, err
@@ -160,7 +170,7 @@ func (r *Reader) list(s *scanner, kind Kind) ([]byte, error) {
 		if more, err := s.more(first, ']'); err != nil || !more {
 			return []byte("[]"), err
 		}
-		record, err := s.record(kind, 2)
+		record, err := s.record(kind)
 		if err != nil {
 			return nil, err
 		}
@@ -170,12 +180,12 @@ func (r *Reader) list(s *scanner, kind Kind) ([]byte, error) {
 	}
 }
 
-func (s *scanner) record(kind Kind, depth int) (*Record, error) {
+func (s *scanner) record(kind Kind) (*Record, error) {
 	if _, err := s.peek(); err != nil {
 		return nil, err
 	}
 	record := &Record{Kind: kind, Line: s.line}
-	value, err := s.value(depth)
+	value, err := s.value(recordDepth)
 	if err != nil {
 		return nil, err
 	}

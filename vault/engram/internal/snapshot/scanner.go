@@ -14,9 +14,10 @@ import (
 
 // The limits.
 const (
-	MaxSize   = 2 << 30  // of a file
-	MaxRecord = 16 << 20 // of a record once it is open
-	maxDepth  = 100
+	MaxSize     = 2 << 30  // of a file
+	MaxRecord   = 16 << 20 // of a record once it is open
+	maxDepth    = 100
+	recordDepth = 2 // in a list, in the outer object
 	// Base64 adds a third to a record, and \u escapes up to twice its size.
 	maxWritten = 3*MaxRecord + 1<<20
 )
@@ -212,4 +213,13 @@ func (c *cutter) advance(window []byte) (size int, done bool) {
 		}
 	}
 	return len(window), false
+}
+
+// CheckDepth refuses a record that is nested deeper than a Reader would take it.
+func CheckDepth(record []byte) error {
+	state := cutter{outer: recordDepth, depth: recordDepth}
+	if state.advance(record); state.depth > maxDepth {
+		return fail.New(nil, "the JSON is nested deeper than the limit of %d levels", maxDepth)
+	}
+	return nil
 }
