@@ -88,6 +88,7 @@ func Home(t testing.TB) []string {
 		"XDG_STATE_HOME=" + filepath.Join(home, "state"),
 		"XDG_RUNTIME_DIR=" + home,
 		"TMPDIR=" + home,
+		"PCSCLITE_CSOCK_NAME=" + filepath.Join(home, "no-pcscd"), // never the machine's own readers
 		"PATH=" + os.Getenv("PATH"),
 		"LANG=C.UTF-8",
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -62,4 +63,24 @@ func EscapeLines(s string) string {
 		lines[i] = strings.Join(cells, "\t")
 	}
 	return strings.Join(lines, "\n")
+}
+
+// EscapeJSON spells the hidden characters of encoded JSON as \u escapes, so
+// that it reads the same and is safe to print.
+func EscapeJSON(encoded string) string {
+	var out strings.Builder
+	done := 0
+	for i, r := range encoded {
+		if r < 0x7f {
+			continue
+		}
+		if _, hidden := Visible(r); hidden {
+			out.WriteString(encoded[done:i])
+			for _, unit := range utf16.AppendRune(nil, r) {
+				fmt.Fprintf(&out, `\u%04x`, unit)
+			}
+			done = i + utf8.RuneLen(r)
+		}
+	}
+	return out.String() + encoded[done:]
 }

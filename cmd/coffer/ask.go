@@ -1,0 +1,88 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"strings"
+
+	"golang.org/x/term"
+
+	"coffer/internal/fail"
+)
+
+var errNoTerminal = errors.New("there is no terminal to ask at")
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// interactive reports whether there is someone to ask.
+func (a *app) interactive() bool { return isTerminal(a.stdin) || isTerminal(a.stderr) }
+
+// ask prompts at the terminal, even when standard input is a pipe.
+func (a *app) ask(ctx context.Context, prompt string, read func(*os.File) ([]byte, error)) ([]byte, error) {
+	if !a.interactive() {
+		return nil, errNoTerminal
+	}
+	in, out := a.stdin, a.stderr
+	if !isTerminal(in) || !isTerminal(out) {
+		name := "/dev/tty"
+		if runtime.GOOS == "windows" {
+			name = "CONIN$"
+		}
+		if tty, err := os.OpenFile(name, os.O_RDWR, 0); err == nil {
+			defer func() { _ = tty.Close() }()
+			if in = tty; runtime.GOOS != "windows" {
+				out = tty
+			}
+		}
+	}
+	modes, err := term.GetState(int(in.Fd()))
+	if err != nil {
+		return nil, errNoTerminal
+	}
+	_ = a.out.Flush() // a failure stays in a.out until the end
+	fmt.Fprint(out, prompt)
+	answer, err := interruptible(ctx, func() ([]byte, error) { return read(in) })
+	// An interrupted secret would leave the echo off.
+	_ = term.Restore(int(in.Fd()), modes)
+	if err != nil || !strings.HasSuffix(string(answer[max(0, len(answer)-1):]), "\n") {
+		fmt.Fprintln(out)
+	}
+	if errors.Is(err, io.EOF) {
+		err = context.Canceled
+	}
+	return answer, err
+}
+
+// askLine reads one line that is shown as it is typed.
+func (a *app) askLine(ctx context.Context, prompt string) (string, error) {
+	line, err := a.ask(ctx, prompt, func(in *os.File) ([]byte, error) { return bufio.NewReader(in).ReadBytes('\n') })
+	return strings.TrimSpace(string(line)), err
+}
+
+// askSecret reads one line without showing it. It is wiped at exit.
+func (a *app) askSecret(ctx context.Context, prompt string) ([]byte, error) {
+	answer, err := a.ask(ctx, prompt, func(in *os.File) ([]byte, error) { return term.ReadPassword(int(in.Fd())) })
+	a.atExit(func() { clear(answer) })
+	return answer, err
+}
+
+// confirm gives nil if --yes was given or the user agrees.
+func (a *app) confirm(ctx context.Context, format string, args ...any) error {
+	if a.yes {
+		return nil
+	}
+	question := fmt.Sprintf(format, args...)
+	answer, err := a.askLine(ctx, question+" [y/N] ")
+	switch {
+	case errors.Is(err, errNoTerminal):
+		return fail.New(fail.ErrUsage, "this needs a confirmation, and %w", err).Hint("%s", question).Hint("nothing was changed; add --yes to go ahead")
+	case err == nil && !strings.EqualFold(answer, "y") && !strings.EqualFold(answer, "yes"):
+		return errors.New("not confirmed; nothing was changed")
+	}
+	return err
+}
