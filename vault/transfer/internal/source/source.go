@@ -86,7 +86,7 @@ func Read(f File, o Options, emit func(Item) error) (Result, error) {
 		format = f.format(o.Raw)
 	}
 	result, err := read(f, format, o, emit)
-	if f.InFolder && o.Format == Auto && format != Text && result.Rows == 0 && notCollection(err) {
+	if f.InFolder && o.Format == Auto && format != Text && format != EPA && result.Rows == 0 && notCollection(err) {
 		return read(f, Text, o, emit)
 	}
 	return result, err
