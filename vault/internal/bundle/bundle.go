@@ -101,7 +101,7 @@ func assemble(manifest signedjson.Object, content string) (*Bundle, error) {
 	b.Expires, errs[2] = signedjson.ParseTime("exp", b.Timestamps.Expires)
 	return b, cmp.Or(
 		CheckIssuer(b.Issuer.ID), CheckKeyID(b.Issuer.KeyID), CheckID(b.Bundle.ID),
-		checkVersion(b.Bundle.Version), CheckJTI(b.Timestamps.JTI), errs[0], errs[1], errs[2])
+		CheckVersion(b.Bundle.Version), CheckJTI(b.Timestamps.JTI), errs[0], errs[1], errs[2])
 }
 
 // The spellings are those of the manifest's schema. They keep names safe in a
@@ -116,7 +116,8 @@ var (
 	// CheckJTI reports whether name is spelt like the id of one copy of a bundle.
 	CheckJTI = spelling("jti", `[a-zA-Z0-9._-]+`, "550e8400-e29b-41d4-a716-446655440000")
 
-	checkVersion = spelling("version", `(0|[1-9]\d*)(\.(0|[1-9]\d*)){2}(-[a-zA-Z0-9.-]+)?(\+[a-zA-Z0-9.-]+)?`, "1.2.0")
+	// CheckVersion reports whether name is a semantic version.
+	CheckVersion = spelling("version", `(0|[1-9]\d*)(\.(0|[1-9]\d*)){2}(-[a-zA-Z0-9.-]+)?(\+[a-zA-Z0-9.-]+)?`, "1.2.0")
 )
 
 const maxName = 255
