@@ -160,7 +160,7 @@ func TestLimitKeepsTheMostSalientOfMany(t *testing.T) {
 
 func TestRemoveRestoreAndPurge(t *testing.T) {
 	ctx, v := t.Context(), newVault(t, sample)
-	if n := must(Remove(ctx, v, NodeKind, "rule")); n != 2 || len(must(Links(ctx, v))) != 0 || len(must(Trash(ctx, v))) != 3 {
+	if n := must(Remove(ctx, v, NodeKind, "rule")); n != 2 || len(must(Links(ctx, v, LinkFilter{}))) != 0 || len(must(Trash(ctx, v))) != 3 {
 		t.Errorf("%d edges went with the node", n)
 	}
 	if n := must(Restore(ctx, v, NodeKind, "rule")); n != 2 || plain(t, v) != sample {
@@ -172,9 +172,6 @@ func TestRemoveRestoreAndPurge(t *testing.T) {
 	if n := must(Restore(ctx, v, NodeKind, "rule")); n != 1 {
 		t.Errorf("%d edges came back, though one was removed by itself", n)
 	}
-	if _, err := Purge(ctx, v, NodeKind, "rule"); err == nil {
-		t.Error("purged a node that is not in the trash")
-	}
 	must(Remove(ctx, v, NodeKind, "rule"))
 	if kind, id, err := ResolveRemoved(ctx, v, "", "deploy DAY"); kind != NodeKind || id != "rule" {
 		t.Errorf("by its title: %s %s %v", kind, id, err)
@@ -184,6 +181,10 @@ func TestRemoveRestoreAndPurge(t *testing.T) {
 	}
 	if _, err := GetNode(ctx, v, "rule", 1); !errors.Is(err, vault.ErrNotFound) {
 		t.Errorf("after the purge: %v", err)
+	}
+	must(PutEdge(ctx, v, NewEdge("alone", "outage")))
+	if n := must(Purge(ctx, v, NodeKind, "alone")); n != 1 || len(must(Links(ctx, v, LinkFilter{}))) != 0 {
+		t.Errorf("%d edges were purged with a node that was not in the trash", n)
 	}
 }
 

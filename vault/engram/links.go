@@ -35,8 +35,14 @@ func (l Link) Other(id string) string {
 
 func (l Link) touches(id string) bool { return l.From == id || l.To == id }
 
-// Links gives every edge, in order of creation.
-func Links(ctx context.Context, v *vault.Vault) (links []Link, err error) {
+// LinkFilter chooses edges. The zero value chooses all.
+type LinkFilter struct {
+	Node     string // the id at either end
+	Dangling bool   // a node is missing at one end or both
+}
+
+// Links gives the chosen edges, in order of creation.
+func Links(ctx context.Context, v *vault.Vault, f LinkFilter) (links []Link, err error) {
 	// A node's id and a relation each stand in many edges, and are kept once.
 	kept := map[string]string{}
 	share := func(s string) string {
@@ -47,9 +53,24 @@ func Links(ctx context.Context, v *vault.Vault) (links []Link, err error) {
 		return s
 	}
 	err = v.Export(ctx, audit.List, func(tx *vault.Tx) error {
-		links = make([]Link, 0, tx.Count(EdgeKind))
+		if links = []Link{}; f == (LinkFilter{}) {
+			links = slices.Grow(links, tx.Count(EdgeKind))
+		}
+		present := map[string]bool{}
+		if f.Dangling {
+			nodes, err := tx.List(NodeKind)
+			if err != nil {
+				return err
+			}
+			for _, node := range nodes {
+				present[node.Name] = true
+			}
+		}
 		return tx.Scan(EdgeKind, func(record vault.Record) error {
 			link := linkOf(record)
+			if f.Node != "" && !link.touches(f.Node) || present[link.From] && present[link.To] {
+				return nil
+			}
 			link.From, link.To, link.Relation = share(link.From), share(link.To), share(link.Relation)
 			links = append(links, link)
 			return nil

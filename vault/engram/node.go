@@ -9,6 +9,7 @@ package engram
 import (
 	"cmp"
 	"context"
+	"errors"
 	"strings"
 	"time"
 
@@ -123,4 +124,20 @@ func (n Node) writeTo(e *edit) {
 	e.score("salience", n.Salience)
 	e.score("importance", n.Importance)
 	e.score("confidence", n.Confidence)
+}
+
+// NodeToEdit gives the node that a person means, as [Resolve] finds it, or else
+// a new one with that word, which may be empty, as its id.
+func NodeToEdit(ctx context.Context, v *vault.Vault, word string) (Node, error) {
+	node := NewNode()
+	if node.ID = word; word == "" {
+		return node, nil
+	}
+	_, id, err := Resolve(ctx, v, NodeKind, word)
+	if errors.Is(err, vault.ErrNotFound) {
+		return node, nil
+	} else if err != nil {
+		return Node{}, err
+	}
+	return GetNode(ctx, v, id, 0)
 }

@@ -78,7 +78,7 @@ func mustBeLive(tx *vault.Tx, kind vault.Kind, id string) error {
 }
 
 func notFound(what, word string) error {
-	return fail.New(vault.ErrNotFound, "there is no %s %q", what, word).Hint(`see what there is with "coffer engram ls", and the trash with "coffer engram ls --trash"`)
+	return fail.New(vault.ErrNotFound, "there is no %s %q", what, word).Hint(`see what there is with "coffer engram ls", and the trash with "coffer engram ls --removed"`)
 }
 
 // ForkNode saves a node under a new id, beside the one that it was edited from.

@@ -49,27 +49,40 @@ func Restore(ctx context.Context, v *vault.Vault, kind vault.Kind, id string) (e
 	return edges, err
 }
 
-// Purge destroys a record that is in the trash, with all its revisions, and
-// with a node its removed edges, which it counts.
+// Purge destroys a record with all its revisions, and with a node its edges,
+// which it counts. They may be in the trash or out of it.
 func Purge(ctx context.Context, v *vault.Vault, kind vault.Kind, id string) (edges int, err error) {
 	var doomed []vault.Heading
 	err = v.View(ctx, func(tx *vault.Tx) error {
 		heading, err := tx.Stat(kind, id)
-		switch {
-		case err != nil:
+		if doomed = append(doomed, heading); err != nil || kind != NodeKind {
 			return err
-		case !heading.Removed:
-			return fail.New(nil, "the %s %q is not in the trash", kind, id).Hint(`remove it first with "coffer engram rm"`)
-		case kind == NodeKind:
-			doomed, err = removedEdgesAt(tx, id, time.Time{})
 		}
-		doomed = append(doomed, heading)
-		return err
+		removed, err := removedEdgesAt(tx, id, time.Time{})
+		// An edge that was restored without its node is there on purpose.
+		if doomed = append(doomed, removed...); err != nil || heading.Removed {
+			return err
+		}
+		return tx.Scan(EdgeKind, func(record vault.Record) error {
+			if linkOf(record).touches(id) {
+				doomed = append(doomed, record.Heading)
+			}
+			return nil
+		})
 	})
 	if err != nil {
 		return 0, err
 	}
 	return len(doomed) - 1, v.Purge(ctx, doomed...)
+}
+
+// PurgeRemoved destroys what [Trash] listed, unless it has changed since.
+func PurgeRemoved(ctx context.Context, v *vault.Vault, trash []Removed) error {
+	doomed := make([]vault.Heading, len(trash))
+	for i, removed := range trash {
+		doomed[i] = removed.heading
+	}
+	return v.Purge(ctx, doomed...)
 }
 
 // beforeRemoval reads what a removed record held. A damaged one comes without a body.
@@ -107,6 +120,8 @@ type Removed struct {
 	ID    string     `json:"id"`
 	Title string     `json:"title"`
 	Time  time.Time  `json:"removed"`
+
+	heading vault.Heading
 }
 
 // Trash lists the removed nodes and then the removed edges, the newest first.
@@ -132,7 +147,7 @@ func Trash(ctx context.Context, v *vault.Vault) ([]Removed, error) {
 				if err != nil {
 					return err
 				}
-				removed := Removed{Kind: kind, ID: removal.Name, Time: removal.Updated}
+				removed := Removed{Kind: kind, ID: removal.Name, Time: removal.Updated, heading: removal}
 				if link := linkOf(record); kind == EdgeKind {
 					removed.Title = title(link.From) + " ─" + link.Relation + "→ " + title(link.To)
 				} else {
@@ -166,7 +181,7 @@ func ResolveRemoved(ctx context.Context, v *vault.Vault, kind vault.Kind, word s
 	switch len(titled) {
 	case 0:
 		return "", "", fail.New(vault.ErrNotFound, "there is no %q in the trash", word).
-			Hint(`"coffer engram rm" puts a node or an edge there, and "coffer engram ls --trash" lists it`)
+			Hint(`"coffer engram rm" puts a node or an edge there, and "coffer engram ls --removed" lists it`)
 	case 1:
 		return NodeKind, titled[0], nil
 	}

@@ -93,7 +93,7 @@ func (t *Tab) setNodes(nodes *nodeIndex) {
 
 func (t *Tab) loadEdges() {
 	kit.Load(t.ui, &t.loading, func(ctx context.Context) (*edgeIndex, error) {
-		links, err := engram.Links(ctx, t.vault)
+		links, err := engram.Links(ctx, t.vault, engram.LinkFilter{})
 		return newEdgeIndex(links), err
 	}, func(edges *edgeIndex, err error) {
 		if t.problem = err; err == nil {
