@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -43,25 +44,77 @@ func (k Key) String() string {
 
 // Sign writes a checkpoint. seed is the private half of k.
 func (k Key) Sign(c Checkpoint, seed []byte) ([]byte, error) {
-	private := slices.Concat(seed, k.Public[:])
-	defer clear(private)
-	return note.Sign(&note.Note{Text: fmt.Sprintf("%s\n%d\n%s\n", k.Origin, c.Size, c.Hash)}, noteKey{k, private})
+	return k.signNote(fmt.Sprintf("%s\n%d\n%s\n", k.Origin, c.Size, c.Hash), seed)
 }
 
 // Open checks a checkpoint's signature and origin, and reads it.
 func (k Key) Open(signed []byte) (Checkpoint, error) {
-	opened, err := note.Open(signed, note.VerifierList(noteKey{Key: k}))
-	if err != nil {
+	if _, err := k.openNote(signed); err != nil {
 		return Checkpoint{}, errors.New("it is not signed by the log's key")
 	}
-	if lines := strings.Split(opened.Text, "\n"); len(lines) == 4 && lines[0] == k.Origin {
-		size, sizeErr := strconv.ParseInt(lines[1], 10, 64)
-		hash, hashErr := tlog.ParseHash(lines[2])
-		if sizeErr == nil && hashErr == nil && size > 0 {
-			return Checkpoint{size, hash}, nil
+	origin, c, err := ParseCheckpoint(signed)
+	if err != nil || origin != k.Origin {
+		return Checkpoint{}, errors.New("it is not a checkpoint of this log")
+	}
+	return c, nil
+}
+
+func (k Key) signNote(text string, seed []byte) ([]byte, error) {
+	private := slices.Concat(seed, k.Public[:])
+	defer clear(private)
+	return note.Sign(&note.Note{Text: text}, noteKey{k, private})
+}
+
+func (k Key) openNote(signed []byte) (string, error) {
+	opened, err := note.Open(signed, note.VerifierList(noteKey{Key: k}))
+	if err != nil {
+		return "", err
+	}
+	return opened.Text, nil
+}
+
+// maxSize keeps a claimed size well clear of overflow in the tree's arithmetic.
+const maxSize = 1 << 56
+
+// ParseCheckpoint reads what a checkpoint claims, and checks no signature.
+func ParseCheckpoint(signed []byte) (origin string, c Checkpoint, err error) {
+	// A note's text ends at its last blank line.
+	body := signed[:max(bytes.LastIndex(signed, []byte("\n\n")), 0)]
+	if lines := strings.Split(string(body), "\n"); len(lines) == 3 && lines[0] != "" {
+		size, sizeOK := parseNumber(lines[1])
+		if hash, hashOK := parseHash(lines[2]); sizeOK && hashOK && size > 0 {
+			return lines[0], Checkpoint{size, hash}, nil
 		}
 	}
-	return Checkpoint{}, errors.New("it is not a checkpoint of this log")
+	return "", Checkpoint{}, errors.New("it is not a checkpoint")
+}
+
+// parseNumber and parseHash take one spelling of each value.
+func parseNumber(s string) (int64, bool) {
+	n, err := strconv.ParseInt(s, 10, 64)
+	return n, err == nil && n >= 0 && n <= maxSize && strconv.FormatInt(n, 10) == s
+}
+
+func parseHash(s string) (tlog.Hash, bool) {
+	hash, err := tlog.ParseHash(s)
+	return hash, err == nil && hash.String() == s
+}
+
+// Tidy undoes what editors, mail and shells do to a checkpoint or a proof: line
+// ends, indentation, blank lines around it, and the dash before a signature.
+func Tidy(text []byte) []byte {
+	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
+	for i := range lines {
+		lines[i] = strings.TrimSpace(lines[i])
+	}
+	for i := len(lines) - 1; i > 0; i-- {
+		words := strings.Fields(lines[i])
+		if len(words) != 3 {
+			break
+		}
+		lines[i] = "— " + words[1] + " " + words[2]
+	}
+	return []byte(strings.Join(lines, "\n") + "\n")
 }
 
 type noteKey struct {

@@ -1,6 +1,7 @@
 // Package audit is the vault's tamper-evident log: entries chained by hash,
 // whose hashes are the leaves of one RFC 6962 tree, under a signed checkpoint.
-// It holds no names, so it verifies without a key. docs/format.md has the bytes.
+// It holds no names, so it verifies without a key. docs/format.md has the
+// bytes, and docs/audit.md those of proofs.
 package audit
 
 import (
@@ -38,6 +39,7 @@ const (
 	Verify          Action = "verify"
 	Accept          Action = "accept"
 	Backup          Action = "backup"
+	Anchor          Action = "anchor" // its Digest is the SHA-256 of the receipt
 )
 
 // Outcome is how an action ended.

@@ -34,11 +34,11 @@ func Start(store Store) *Log { return &Log{Reader: NewReader(store)} }
 // signed entry and every hash that an append builds on.
 func Open(store Store, head Checkpoint) (*Log, error) {
 	l := &Log{Reader: NewReader(store), signed: head.Size}
-	if l.size < head.Size {
+	if head.Size < 1 || l.size < head.Size {
 		return nil, cutShort(l.size, head)
 	}
 	if l.size-head.Size > maxUnauthenticated {
-		return nil, broken(head.Size, "more entries follow the signed head than may be written without a key")
+		return nil, tooManyUnsigned(head)
 	}
 	for index := head.Size - 1; index < l.size; index++ {
 		entry, err := l.Entry(index)
@@ -59,10 +59,17 @@ func Open(store Store, head Checkpoint) (*Log, error) {
 		}
 	}
 	found, err := l.At(head.Size)
-	if err == nil && found != head {
-		err = broken(head.Size-1, "the entries up to it are not the ones that were signed")
+	if err != nil {
+		return nil, err
 	}
-	return l, err
+	if found != head {
+		return nil, notSigned(head)
+	}
+	return l, nil
+}
+
+func notSigned(head Checkpoint) error {
+	return broken(head.Size-1, "the entries up to it are not the ones that were signed")
 }
 
 // MoveTo goes on in a store that has the same rows.
@@ -71,6 +78,14 @@ func (l *Log) MoveTo(store Store) { l.store = store }
 func cutShort(size int64, head Checkpoint) error {
 	return broken(size, "the log was cut short there, and %d entries were signed", head.Size)
 }
+
+func tooManyUnsigned(head Checkpoint) error {
+	return broken(head.Size, "more entries follow the signed head than may be written without a key")
+}
+
+// End is the log's size, but no more than head allows, so that a damaged last
+// row cannot make a reader count for ever.
+func (r *Reader) End(head Checkpoint) int64 { return min(r.size, head.Size+maxUnauthenticated) }
 
 func (e Entry) mayBeUnsigned() bool {
 	return e.Unauthenticated && e.Record == 0 && e.Root == [32]byte{} && e.Note == [32]byte{} &&

@@ -84,10 +84,15 @@ func (r *Reader) Entries(from int64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		next := from
 		for index, row := range r.store.Rows(from) {
-			if index != next && !yield(Entry{Index: next}, broken(next, "it was removed")) {
+			entry, err := readRow(index, row)
+			if err != nil && index != next {
+				// The row's own number is what is damaged, so it says nothing of the rows around it.
+				entry, err = Entry{}, broken(next, "it is unreadable")
+				index = next
+			}
+			if index > next && !yield(Entry{Index: next}, broken(next, "it was removed")) {
 				return
 			}
-			entry, err := readRow(index, row)
 			entry.Index, next = index, index+1
 			if !yield(entry, err) {
 				return
@@ -123,7 +128,7 @@ func (r *Reader) ReadHashes(indexes []int64) ([]tlog.Hash, error) {
 
 // Extends reports whether the log at newer starts with the log at older.
 func (r *Reader) Extends(newer, older Checkpoint) (bool, error) {
-	if older.Size >= newer.Size {
+	if older.Size < 1 || older.Size >= newer.Size {
 		return older == newer, nil
 	}
 	proof, err := tlog.ProveTree(newer.Size, older.Size, r)

@@ -10,8 +10,9 @@ import (
 
 // Verify hashes every entry, and checks the chain, the stored tree and each
 // checkpoint. The checkpoints are in order of size, their signatures checked,
-// and the last is the head. A fault is a *BrokenError.
-func (r *Reader) Verify(ctx context.Context, checkpoints []Checkpoint) error {
+// and the last is the head. A fault is a *BrokenError. It gives the entries that
+// vouch for an anchor's receipt.
+func (r *Reader) Verify(ctx context.Context, checkpoints []Checkpoint) (anchors []Entry, err error) {
 	head := checkpoints[len(checkpoints)-1]
 	var (
 		peaks        [64]tlog.Hash // the full subtree of each level that waits for its sibling
@@ -21,14 +22,14 @@ func (r *Reader) Verify(ctx context.Context, checkpoints []Checkpoint) error {
 	)
 	for index, row := range r.store.Rows(0) {
 		if index != next {
-			return broken(next, "it was removed")
+			return nil, broken(next, "it was removed")
 		}
 		if index%4096 == 0 && ctx.Err() != nil {
-			return ctx.Err()
+			return nil, ctx.Err()
 		}
 		stored, err := f.cutRow(index, row)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		link := prev
 		prev = sha256.Sum256(row[:len(row)-len(stored)])
@@ -36,31 +37,39 @@ func (r *Reader) Verify(ctx context.Context, checkpoints []Checkpoint) error {
 		copy(leaf[1:], prev[:])
 		hash, top := tlog.Hash(sha256.Sum256(leaf[:])), bits.TrailingZeros64(^uint64(index))
 		if len(stored) != (top+1)*tlog.HashSize || tlog.Hash(stored) != hash {
-			return broken(index, "it was changed")
+			return nil, broken(index, "it was changed")
 		}
 		if f.prev() != link {
-			return broken(max(index-1, 0), "it was changed: entry %d follows another hash", index)
+			return nil, broken(max(index-1, 0), "it was changed: entry %d follows another hash", index)
 		}
 		for level := range top {
 			if hash = tlog.NodeHash(peaks[level], hash); tlog.Hash(stored[(level+1)*tlog.HashSize:]) != hash {
-				return broken(index, "a tree hash stored with it was changed")
+				return nil, broken(index, "a tree hash stored with it was changed")
 			}
 		}
 		peaks[top], next = hash, index+1
+		if string(f[2]) == string(Anchor) {
+			if entry := f.entry(); entry.Outcome == OK && !entry.Unauthenticated {
+				anchors = append(anchors, entry)
+			}
+		}
+		if index >= head.Size+maxUnauthenticated {
+			return nil, tooManyUnsigned(head)
+		}
 		if index >= head.Size && !f.entry().mayBeUnsigned() {
-			return broken(index, "it follows the signed head, but is no failed unlock or ceremony step")
+			return nil, broken(index, "it follows the signed head, but is no failed unlock or ceremony step")
 		}
 		for ; len(checkpoints) > 0 && checkpoints[0].Size == next; checkpoints = checkpoints[1:] {
 			if rootOf(&peaks, next) != checkpoints[0].Hash {
-				return broken(proved, "entries %d to %d are not the ones that were signed; they were rebuilt without the key", proved, index)
+				return nil, broken(proved, "entries %d to %d are not the ones that were signed; they were rebuilt without the key", proved, index)
 			}
 			proved = next
 		}
 	}
 	if len(checkpoints) > 0 {
-		return cutShort(next, head)
+		return nil, cutShort(next, head)
 	}
-	return nil
+	return anchors, nil
 }
 
 func rootOf(peaks *[64]tlog.Hash, size int64) tlog.Hash {

@@ -2,9 +2,11 @@ package vault
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 
 	"coffer/audit"
+	"coffer/audit/anchor"
 	"coffer/crypto"
 	"coffer/internal/wire"
 	"coffer/vault/internal/keyring"
@@ -37,16 +39,18 @@ type Log struct {
 	// Signed is Head as a C2SP checkpoint.
 	Signed []byte
 
-	at    *visit
-	chain []*keyring.Link
-	names map[audit.Actor]string
+	at      *visit
+	chain   []*keyring.Link
+	names   map[audit.Actor]string
+	records map[RecordID]Description
 }
 
 func (at *visit) readLog(chain []*keyring.Link) (*Log, error) {
 	if err := at.openHead(); err != nil {
 		return nil, err
 	}
-	return &Log{Reader: audit.NewReader(store.LogRows{DB: at.db}), Head: at.head, Signed: bytes.Clone(at.signed), at: at, chain: chain}, nil
+	return &Log{Reader: audit.NewReader(store.LogRows{DB: at.db}), Head: at.head, Signed: bytes.Clone(at.signed),
+		at: at, chain: chain, records: map[RecordID]Description{}}, nil
 }
 
 // ReadLog runs do on the log. It needs no key and logs nothing. Only the
@@ -71,6 +75,18 @@ func (tx *Tx) ReadLog() (*Log, error) {
 	return tx.at.readLog(chain)
 }
 
+// ReadLog is File.ReadLog with the names that only a key opens. It is logged,
+// and so fails if the log's end is broken.
+func (v *Vault) ReadLog(ctx context.Context, do func(*Log) error) error {
+	return v.View(ctx, func(tx *Tx) error {
+		log, err := tx.ReadLog()
+		if err != nil {
+			return err
+		}
+		return do(log)
+	})
+}
+
 // KeyAt gives the key that signs the checkpoint of a size. It changes when a key leaves the vault.
 func (l *Log) KeyAt(size int64) audit.Key {
 	link := l.chain[0]
@@ -82,21 +98,52 @@ func (l *Log) KeyAt(size int64) audit.Key {
 	return link.AuditKey()
 }
 
-// Verify checks every entry, the tree, the kept checkpoints and the head, and
-// that the log is not older than what this machine has seen.
-func (l *Log) Verify(ctx context.Context) error {
-	var checkpoints []audit.Checkpoint
-	for size := int64(checkpointEvery); size <= l.Head.Size; size += checkpointEvery {
-		kept, err := l.KeyAt(size).Open(l.at.db.Get(store.Checkpoints, store.NumberKey(store.CheckpointRow, size)))
-		if err != nil || kept.Size != size {
-			return store.Damaged("the checkpoint kept for the first %d log entries is missing or not signed by the log's key", size)
-		}
-		checkpoints = append(checkpoints, kept)
-	}
-	if err := l.Reader.Verify(ctx, append(checkpoints, l.Head)); err != nil {
+// CheckEnd checks the log's end against the head, and that the log is not older
+// than what this machine has seen. It reads a logarithmic number of rows.
+func (l *Log) CheckEnd() error {
+	log, err := audit.Open(store.LogRows{DB: l.at.db}, l.Head)
+	if err != nil {
 		return err
 	}
-	return l.at.checkLogPin(l.Reader)
+	return l.at.checkLogPin(log.Reader)
+}
+
+// Verify checks every entry, the tree, the kept checkpoints, the head and the
+// receipts, and that the log is not older than what this machine has seen.
+func (l *Log) Verify(ctx context.Context) error {
+	_, err := l.VerifyReceipts(ctx)
+	return err
+}
+
+// VerifyReceipts is Verify, and gives the receipts of the log's anchors, oldest
+// first. Each is the one that was logged, and is of this log; whether its place
+// still vouches for it is for an anchor.Checker to say.
+func (l *Log) VerifyReceipts(ctx context.Context) ([]anchor.Receipt, error) {
+	checkpoints, lost := l.keptCheckpoints()
+	// A broken entry says more than a lost checkpoint, so it is named first.
+	anchors, err := l.Reader.Verify(ctx, append(checkpoints, l.Head))
+	if err := cmp.Or(err, lost); err != nil {
+		return nil, err
+	}
+	if _, err := l.successions(); err != nil {
+		return nil, err
+	}
+	if err := l.at.checkLogPin(l.Reader); err != nil {
+		return nil, err
+	}
+	return l.receipts(anchors)
+}
+
+// keptCheckpoints gives those that are good, and an error for the first that is not.
+func (l *Log) keptCheckpoints() (good []audit.Checkpoint, lost error) {
+	for size := int64(checkpointEvery); size <= min(l.Head.Size, l.Size()); size += checkpointEvery {
+		kept, err := l.KeyAt(size).Open(l.at.db.Get(store.Checkpoints, store.NumberKey(store.CheckpointRow, size)))
+		if err != nil || kept.Size != size {
+			return good, store.Damaged("the checkpoint kept for the first %d log entries is missing or not signed by the log's key", size)
+		}
+		good = append(good, kept)
+	}
+	return good, nil
 }
 
 // Description puts names to an entry. What is not known is empty.
@@ -110,14 +157,11 @@ type Description struct {
 
 // Describe names an entry's actor and, if the log came from a transaction, its record and note.
 func (l *Log) Describe(e audit.Entry) Description {
-	d := Description{Actor: l.actorNames()[e.Actor]}
 	if l.at.keys == nil {
-		return d
+		return Description{Actor: l.actorNames()[e.Actor]}
 	}
-	if e.Record != 0 {
-		h, _ := l.at.lastHeading(RecordID(e.Record))
-		d.Kind, d.Name = h.Kind, h.Name
-	}
+	d := l.describeRecord(RecordID(e.Record))
+	d.Actor = l.actorNames()[e.Actor]
 	if e.Note == [32]byte{} {
 		return d
 	}
@@ -132,6 +176,19 @@ func (l *Log) Describe(e audit.Entry) Description {
 		d.Actor = actor
 	}
 	d.Note = r.String()
+	return d
+}
+
+// Unlocked reports whether Describe can name records and open notes.
+func (l *Log) Unlocked() bool { return l.at.keys != nil }
+
+func (l *Log) describeRecord(id RecordID) Description {
+	d, known := l.records[id]
+	if !known && id != 0 {
+		h, _ := l.at.lastHeading(id)
+		d = Description{Kind: h.Kind, Name: h.Name}
+		l.records[id] = d
+	}
 	return d
 }
 
