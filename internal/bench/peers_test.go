@@ -1,0 +1,116 @@
+//go:build linux
+
+package bench
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"coffer/internal/rig"
+	"coffer/internal/rig/vaultrig"
+)
+
+func (m *machine) ageKey(name string) (recipient string) {
+	rig.Need(m.b, "age", "age")
+	m.sh("age-keygen -o " + name + " && age-keygen -y " + name + " > " + name + ".pub")
+	public, err := os.ReadFile(filepath.Join(m.dir, name+".pub"))
+	m.check(err)
+	return strings.TrimSpace(string(public))
+}
+
+// BenchmarkOne reads and writes one prompt, beside age on one file.
+func BenchmarkOne(b *testing.B) {
+	m := newMachine(b)
+	small, large, recipient := m.vault(1000), m.vault(100_000), m.ageKey("key")
+	n := 0
+	fresh := func() []byte { n++; return vaultrig.Text(n) }
+	m.run(job{args: []string{"age", "-r", recipient, "-o", "one.age"}, stdin: func() []byte { return vaultrig.Text(7) }})
+	m.sh("sync")
+	b.Run("get", func(b *testing.B) {
+		m.race(b, job{"age", []string{"age", "-d", "-i", "key", "one.age"}, nil, "needle-7."},
+			job{"1k", with(small, "get", vaultrig.Name(7)), nil, "needle-7."},
+			job{"100k", with(large, "get", vaultrig.Name(7)), nil, "needle-7."})
+	})
+	b.Run("put", func(b *testing.B) {
+		m.race(b, job{"age", []string{"age", "-r", recipient, "-o", "new.age"}, fresh, ""},
+			job{"1k", with(small, "put", vaultrig.Name(8)), fresh, "revision"},
+			job{"100k", with(large, "put", vaultrig.Name(8)), fresh, "revision"})
+	})
+	b.Run("start", func(b *testing.B) {
+		floor := filepath.Join(m.dir, "floor")
+		m.check(exec.Command("go", "build", "-ldflags=-s -w", "-o", floor, "./testdata/floor").Run())
+		m.race(b, job{"floor", []string{floor}, nil, ""}, job{"coffer", []string{m.coffer, "--version"}, nil, "version"})
+	})
+}
+
+// BenchmarkAll searches and re-keys 1,000 prompts, beside each peer.
+func BenchmarkAll(b *testing.B) {
+	const prompts = 1000
+	m := newMachine(b)
+	rig.Need(b, "pass", "pass")
+	rig.Need(b, "keepassxc-cli", "keepassxc")
+	ours, recipient := m.vault(prompts), m.ageKey("key")
+
+	m.sh("mkdir plain age")
+	xml := "<KeePassFile><Root><Group><Name>Root</Name>"
+	for i := range prompts {
+		m.check(os.WriteFile(filepath.Join(m.dir, "plain", fmt.Sprint(i)), vaultrig.Text(i), 0o600))
+		xml += fmt.Sprintf("<Entry><String><Key>Title</Key><Value>p%d</Value></String><String><Key>Notes</Key><Value>%s</Value></String></Entry>", i, vaultrig.Text(i))
+	}
+	m.check(os.WriteFile(filepath.Join(m.dir, "all.xml"), []byte(xml+"</Group></Root></KeePassFile>"), 0o600))
+	m.sh(`for f in plain/*; do age -r ` + recipient + ` -o age/${f#plain/} $f; done`)
+	b.Cleanup(func() { m.sh("gpgconf --kill all") }) // the agent of this home alone
+	m.sh(`for who in a b; do gpg --batch --passphrase '' --quick-gen-key $who@example.invalid future-default default never; done
+		pass init a@example.invalid; echo a > holder
+		for f in plain/*; do gpg -e -r a@example.invalid -o ~/.password-store/${f#plain/}.gpg $f; done`)
+	m.env = append(m.env, "QT_QPA_PLATFORM=offscreen")
+	m.sh(`printf 'pw\npw\n' | keepassxc-cli import -q -p -t 100 all.xml all.kdbx; sync`)
+	password := func(lines int) func() []byte { return func() []byte { return []byte(strings.Repeat("pw\n", lines)) } }
+
+	b.Run("search", func(b *testing.B) {
+		m.race(b, job{"coffer", with(ours, "search", "needle-777."), nil, vaultrig.Name(777)},
+			job{"age", shell(`for f in age/*; do age -d -i key $f; done | grep -F needle-777.`), nil, "needle-777."},
+			job{"pass", []string{"pass", "grep", "-F", "needle-777."}, nil, "needle-777."},
+			job{"keepassxc", []string{"keepassxc-cli", "search", "-q", "all.kdbx", "needle-777."}, password(1), "p777"})
+	})
+	b.Run("rotate", func(b *testing.B) {
+		m.race(b, job{"coffer", with(ours, "rotate", "data", "--yes"), nil, "poch"},
+			job{"age", shell(`for f in age/*; do age -d -i key $f | age -r ` + recipient + ` -o next; mv next $f; done`), nil, ""},
+			job{"pass", shell(`tr ab ba < holder > next; mv next holder; pass init $(cat holder)@example.invalid`), nil, "reencrypting"},
+			job{"keepassxc", []string{"keepassxc-cli", "db-edit", "-p", "all.kdbx"}, password(3), "Successfully"})
+	})
+}
+
+// BenchmarkScale imports, searches and rotates 100,000 and 1,000,000 prompts, and notes the memory.
+func BenchmarkScale(b *testing.B) {
+	for _, prompts := range []int{100_000, 1_000_000} {
+		b.Run(fmt.Sprint(prompts), func(b *testing.B) {
+			m := newMachine(b)
+			file, err := os.Create(filepath.Join(m.dir, "all.jsonl"))
+			m.check(err)
+			for i := range prompts {
+				_, err := fmt.Fprintf(file, `{"name":%q,"text":%q}`+"\n", vaultrig.Name(i), vaultrig.Text(i))
+				m.check(err)
+			}
+			m.check(file.Sync())
+			m.check(file.Close())
+			for b.Loop() {
+				ours := m.vault(0)
+				for _, j := range []job{
+					{"import", with(ours, "import", "all.jsonl"), nil, ""},
+					{"search", with(ours, "search", "needle-777."), nil, vaultrig.Name(777)},
+					{"rotate", with(ours, "rotate", "data", "--yes"), nil, "poch"},
+				} {
+					result := m.run(j)
+					b.ReportMetric(result.took.Seconds(), j.name+"-s")
+					b.ReportMetric(result.peakMB, j.name+"-MB")
+				}
+			}
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}
