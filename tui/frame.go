@@ -15,7 +15,7 @@ func brand() string { return " " + kit.Title.Render("coffer") }
 func (s *session) header(width int) []string {
 	name := "  " + kit.Clip(text.Escape(s.file.Name()), 20)
 	if s.vault == nil {
-		return []string{kit.Spread(brand()+name, kit.Dim.Render("○ locked "), width)}
+		return []string{brand() + name}
 	}
 	key := kit.Good.Render("● ") + kit.Clip(text.Escape(s.keyName), 16) + " "
 	var line string

@@ -18,11 +18,16 @@ const defaultIdleLimit = 10 * time.Minute
 
 // Run shows the vault in file until the user quits, and leads them through
 // set-up if there is none. It locks after COFFER_IDLE_LOCK without a key press:
-// ten minutes, unless set.
-func Run(ctx context.Context, file vault.File) error {
+// ten minutes, unless set. Unlocked may be that vault already open, or nil; Run
+// locks it.
+func Run(ctx context.Context, file vault.File, unlocked *vault.Vault) error {
 	s, err := newSession(ctx, file, os.Getenv)
 	if err != nil {
 		return err
+	}
+	if unlocked != nil {
+		s.unlocked(unlocked)
+		return s.run()
 	}
 	switch _, err := file.Inspect(ctx); {
 	case errors.Is(err, vault.ErrNoVault):

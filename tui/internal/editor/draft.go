@@ -1,6 +1,7 @@
 package editor
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -19,7 +20,8 @@ const draftVersion = 1
 type draftMeta struct {
 	Version int    `json:"version"`
 	Prompt  string `json:"prompt"`
-	Base    int    `json:"base"` // the revision it started from; 0 for a new prompt
+	Base    int    `json:"base"`            // the revision it started from; 0 for a new prompt
+	Bound   bool   `json:"bound,omitempty"` // the body is sealed again, under the prompt's prefix
 }
 
 // draft is the sealed copy of one editor's unsaved text. A timer and the
@@ -38,7 +40,11 @@ func (d *draft) write(ctx context.Context, v *vault.Vault, t Text, edits int) er
 	if edits <= d.settled {
 		return nil
 	}
-	meta, err := json.Marshal(draftMeta{draftVersion, t.Name, t.Base})
+	change, err := t.change()
+	if err != nil {
+		return err
+	}
+	meta, err := json.Marshal(draftMeta{draftVersion, t.Name, t.Base, change.Bound})
 	if err != nil {
 		return err
 	}
@@ -48,7 +54,7 @@ func (d *draft) write(ctx context.Context, v *vault.Vault, t Text, edits int) er
 			return err
 		}
 		// Another window may hold a draft of the same prompt.
-		saved, err = putUnderFreeName(tx, vault.Change{Kind: vault.Draft, Name: t.Name, Body: t.Body, Meta: meta}, "")
+		saved, err = putUnderFreeName(tx, vault.Change{Kind: vault.Draft, Name: t.Name, Body: change.Body, Meta: meta}, "")
 		return err
 	})
 	if err == nil {
@@ -93,28 +99,33 @@ func (d *draft) drop(ctx context.Context, v *vault.Vault, edits int, change func
 	return nil
 }
 
-// newestDraft gives the last draft that an editor left, or nil.
-func newestDraft(ctx context.Context, v *vault.Vault) (*draft, Text, error) {
-	var headings []vault.Heading
-	err := v.View(ctx, func(tx *vault.Tx) (err error) {
-		if tx.Count(vault.Draft) > 0 { // a count is not logged, and as a rule there are none
-			headings, err = tx.List(vault.Draft)
+// leftover is a draft that an editor left.
+type leftover struct {
+	draftMeta
+	record vault.Record
+}
+
+// leftovers gives the drafts, newest first.
+func leftovers(ctx context.Context, v *vault.Vault) (drafts []leftover, err error) {
+	err = v.View(ctx, func(tx *vault.Tx) error {
+		if tx.Count(vault.Draft) == 0 { // the usual case, and a count is not logged
+			return nil
+		}
+		headings, err := tx.List(vault.Draft)
+		slices.SortFunc(headings, func(a, b vault.Heading) int { return cmp.Compare(b.ID, a.ID) })
+		for _, h := range headings {
+			var d leftover
+			if json.Unmarshal(h.Meta, &d.draftMeta) != nil || d.Version != draftVersion || d.Prompt == "" {
+				continue // another screen's, or a newer Coffer's
+			}
+			if d.record, err = tx.Get(vault.Draft, h.Name); err != nil {
+				return err
+			}
+			drafts = append(drafts, d)
 		}
 		return err
 	})
-	if err != nil {
-		return nil, Text{}, err
-	}
-	slices.SortFunc(headings, func(a, b vault.Heading) int { return b.Updated.Compare(a.Updated) })
-	for _, h := range headings {
-		var meta draftMeta
-		if json.Unmarshal(h.Meta, &meta) != nil || meta.Version != draftVersion || meta.Prompt == "" {
-			continue // another screen's, or a newer Coffer's
-		}
-		record, err := v.Read(ctx, vault.Draft, h.Name, 0)
-		return &draft{record: h.Name, id: h.ID}, Text{Name: meta.Prompt, Base: meta.Base, Body: record.Body}, err
-	}
-	return nil, Text{}, nil
+	return drafts, err
 }
 
 // putUnderFreeName makes a new record, named "NAME", "NAME (2)"… or with a

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"coffer/crypto/epa"
 	"coffer/internal/text"
 	"coffer/tui/internal/findings"
 	"coffer/tui/internal/kit"
@@ -26,6 +27,8 @@ type Text struct {
 	Name string
 	Base int // 0 for a new prompt
 	Body []byte
+	// Prefix is the behavioural key of a bound prompt. It seals the draft too.
+	Prefix string
 }
 
 // Page edits one prompt.
@@ -37,6 +40,7 @@ type Page struct {
 	vault   *vault.Vault
 	name    string
 	base    int
+	prefix  string
 	stored  []byte // the text of base
 	unsaved bool   // the text came from elsewhere, so stored says nothing
 	editor  *kit.Editor
@@ -52,7 +56,7 @@ type Page struct {
 
 // Open edits a stored text.
 func Open(ui *kit.UI, v *vault.Vault, t Text) *Page {
-	p := &Page{ui: ui, vault: v, name: t.Name, base: t.Base, stored: t.Body, editor: kit.NewEditor(t.Body), draft: &draft{}}
+	p := &Page{ui: ui, vault: v, name: t.Name, base: t.Base, prefix: t.Prefix, stored: t.Body, editor: kit.NewEditor(t.Body), draft: &draft{}}
 	ui.Push(p)
 	p.scan(0)
 	return p
@@ -67,18 +71,43 @@ func OpenUnsaved(ui *kit.UI, v *vault.Vault, t Text) *Page {
 
 // Resume reopens the draft that a lock, a signal or a crash left, if there is one.
 func Resume(ui *kit.UI, v *vault.Vault, saved func(name string)) {
-	var t Text
-	kit.Run(ui, "Looking for drafts", func(ctx context.Context, _ *kit.Progress) (d *draft, err error) {
-		d, t, err = newestDraft(ctx, v)
-		return d, err
-	}, func(d *draft, err error) {
-		if ui.Fail(err); err != nil || d == nil {
-			return
+	kit.Run(ui, "Looking for drafts", func(ctx context.Context, _ *kit.Progress) ([]leftover, error) { return leftovers(ctx, v) },
+		func(drafts []leftover, err error) {
+			ui.Fail(err)
+			if i := slices.IndexFunc(drafts, func(d leftover) bool { return !d.Bound }); i >= 0 {
+				drafts[i].reopen(ui, v, "", saved)
+			} else if len(drafts) > 0 {
+				ui.Warn("A draft of " + drafts[0].Prompt + " waits for its prefix")
+			}
+		})
+}
+
+// OpenBound edits a bound prompt's text, or the draft of it that its prefix opens.
+func OpenBound(ui *kit.UI, v *vault.Vault, t Text, saved func(name string)) {
+	kit.Run(ui, "Looking for drafts", func(ctx context.Context, _ *kit.Progress) ([]leftover, error) { return leftovers(ctx, v) },
+		func(drafts []leftover, err error) {
+			defer ui.Fail(err)
+			for _, d := range drafts {
+				if d.Bound && d.Prompt == t.Name && d.reopen(ui, v, t.Prefix, saved) {
+					return
+				}
+			}
+			Open(ui, v, t).Saved = saved
+		})
+}
+
+func (d leftover) reopen(ui *kit.UI, v *vault.Vault, prefix string, saved func(name string)) (opened bool) {
+	t := Text{Name: d.Prompt, Base: d.Base, Body: d.record.Body, Prefix: prefix}
+	if d.Bound {
+		var err error
+		if t.Body, err = epa.ParsePrefix([]byte(prefix)).Open(t.Body); err != nil {
+			return false // the prefix has been rotated since
 		}
-		p := OpenUnsaved(ui, v, t)
-		p.draft, p.Saved = d, saved
-		ui.Say("Your unsaved draft is back")
-	})
+	}
+	p := OpenUnsaved(ui, v, t)
+	p.draft, p.Saved = &draft{record: d.record.Name, id: d.record.ID}, saved
+	ui.Say("Your unsaved draft is back")
+	return true
 }
 
 // Reference lists the page's keys for the docs.
@@ -90,7 +119,7 @@ func Reference() kit.Section {
 func (p *Page) Dirty() bool { return p.unsaved || !bytes.Equal(p.editor.Bytes(), p.stored) }
 
 func (p *Page) snapshot() Text {
-	return Text{Name: p.name, Base: p.base, Body: bytes.Clone(p.editor.Bytes())}
+	return Text{Name: p.name, Base: p.base, Prefix: p.prefix, Body: bytes.Clone(p.editor.Bytes())}
 }
 
 // Closed implements kit.Closer.
@@ -225,6 +254,9 @@ func (p *Page) View(width, height int) string {
 	state, eol := fmt.Sprintf("rev %d", p.base), ""
 	if p.base == 0 {
 		state = "new"
+	}
+	if p.prefix != "" {
+		state = kit.Dots("bound", state)
 	}
 	if p.Dirty() {
 		state = kit.Dots(kit.Warn.Render("unsaved"), state)

@@ -65,11 +65,15 @@ func (p *Page) continueOutside() {
 // Store saves t with no screen. If the prompt was changed meanwhile it saves t
 // under another name, which the heading gives.
 func Store(ctx context.Context, v *vault.Vault, t Text) (saved vault.Heading, err error) {
-	if saved, err = v.Put(ctx, t.change()); !outdated(err) {
+	change, err := t.change()
+	if err != nil {
+		return saved, err
+	}
+	if saved, err = v.Put(ctx, change); !outdated(err) {
 		return saved, err
 	}
 	err = v.Update(ctx, func(tx *vault.Tx) (err error) {
-		saved, err = putUnderFreeName(tx, t.change(), "conflict")
+		saved, err = putBeside(tx, change)
 		return err
 	})
 	return saved, err

@@ -5,14 +5,23 @@ import (
 	"errors"
 	"fmt"
 
+	"coffer/crypto/epa"
 	"coffer/internal/text"
 	"coffer/tui/internal/history"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
 )
 
-func (t Text) change() vault.Change {
-	return vault.Change{Kind: vault.Prompt, Name: t.Name, Base: t.Base, Body: t.Body}
+func (t Text) change() (change vault.Change, err error) {
+	change = vault.Change{Kind: vault.Prompt, Name: t.Name, Base: t.Base, Body: t.Body, Bound: t.Prefix != ""}
+	if change.Bound {
+		change.Body, err = epa.ParsePrefix([]byte(t.Prefix)).Seal(t.Body)
+	}
+	return change, err
+}
+
+func putBeside(tx *vault.Tx, change vault.Change) (vault.Heading, error) {
+	return putUnderFreeName(tx, change, "conflict")
 }
 
 // outdated reports whether a save failed because the prompt is no longer as the editor found it.
@@ -26,14 +35,18 @@ func (p *Page) save(then func()) {
 		p.ui.Say("Nothing has changed")
 		return
 	}
-	p.store(then, func(tx *vault.Tx, t Text) (vault.Heading, error) { return tx.Put(t.change()) })
+	p.store(then, (*vault.Tx).Put)
 }
 
-func (p *Page) store(then func(), put func(*vault.Tx, Text) (vault.Heading, error)) {
+func (p *Page) store(then func(), put func(*vault.Tx, vault.Change) (vault.Heading, error)) {
 	t, edits := p.snapshot(), p.editor.Edits()
 	kit.Run(p.ui, "Saving", func(ctx context.Context, _ *kit.Progress) (saved vault.Heading, _ error) {
-		err := p.draft.drop(ctx, p.vault, edits, func(tx *vault.Tx) (err error) {
-			saved, err = put(tx, t)
+		change, err := t.change()
+		if err != nil {
+			return saved, err
+		}
+		err = p.draft.drop(ctx, p.vault, edits, func(tx *vault.Tx) (err error) {
+			saved, err = put(tx, change)
 			return err
 		})
 		return saved, err
@@ -68,17 +81,17 @@ func (p *Page) conflict(then func()) {
 		switch {
 		case errors.Is(err, vault.ErrNotFound):
 			what, off = "was deleted or renamed", "there is no such prompt now"
-		case err != nil || theirs.Bound:
-			what, off = "was changed", "the other text cannot be read"
+		case err != nil || p.prefix != "":
+			what, off = "was changed", "one of the texts is bound or damaged"
 		}
 		p.ui.Menu("Changed elsewhere", kit.Bold.Render(text.Escape(name))+" "+what+" while you were editing. Both texts are kept, whichever you choose.",
 			kit.Item{Key: "b", Label: "Keep both, side by side", Detail: `Yours becomes a new prompt, with "(conflict)" after its name.`, Run: func() {
-				p.store(then, func(tx *vault.Tx, t Text) (vault.Heading, error) { return putUnderFreeName(tx, t.change(), "conflict") })
+				p.store(then, putBeside)
 			}},
 			kit.Item{Key: "m", Label: "Save mine on top", Detail: "Theirs stays in the history.", Off: off, Run: func() {
-				p.store(then, func(tx *vault.Tx, t Text) (vault.Heading, error) {
-					t.Base = theirs.Revision
-					return tx.Put(t.change())
+				p.store(then, func(tx *vault.Tx, change vault.Change) (vault.Heading, error) {
+					change.Base = theirs.Revision
+					return tx.Put(change)
 				})
 			}},
 			kit.Item{Key: "d", Label: "Show the difference", Detail: "From theirs to yours.", Off: off, Run: func() {

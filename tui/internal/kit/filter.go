@@ -149,10 +149,14 @@ func (f Fuzzy) match(name string, hits *[][2]int) (cost int, ok bool) {
 // matchFrom prices a match that begins at start: gaps cost most, then a start
 // inside a word, then an end inside one.
 func matchFrom(name string, start int, word string, hits *[][2]int) (cost int, ok bool) {
-	boundary := func(b byte) bool { return separator(b) || b == '_' || b == '-' }
 	if start > 0 {
-		if cost = 8; boundary(name[start-1]) {
-			cost = 3
+		switch before := name[start-1]; {
+		case before == '/':
+			cost = 1
+		case separator(before) || before == '_' || before == '-':
+			cost = 4
+		default:
+			cost = 8
 		}
 	}
 	at := start

@@ -9,9 +9,10 @@ import (
 func (ui *UI) help() {
 	own, global := ui.bindings()
 	moves := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return !b.Motion })
-	own = slices.DeleteFunc(own, func(b Binding) bool { return b.Motion })
+	off := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return b.Motion || b.Off == "" })
+	own = slices.DeleteFunc(own, func(b Binding) bool { return b.Motion || b.Off != "" })
 	var lines []string
-	for _, section := range []Section{{"Here", own}, {"Everywhere", global}, {"Moving", moves}} {
+	for _, section := range []Section{{"Here", own}, {"Everywhere", global}, {"Moving", moves}, {"Not now", off}} {
 		if len(section.Bindings) > 0 {
 			lines = append(lines, "", Bold.Render(section.Title))
 		}
@@ -23,11 +24,13 @@ func (ui *UI) help() {
 			for len(keys) > 1 && Width(strings.Join(keys, " ")) > 15 {
 				keys = keys[:len(keys)-1]
 			}
-			what := b.Help
+			what, label := b.Help, Accent.Render(strings.Join(keys, " "))
 			if b.Off != "" {
-				what = Dim.Render(what + " (" + b.Off + ")")
+				what += Dim.Render(" (" + b.Off + ")")
 			}
-			lines = append(lines, Clip(Accent.Render(Fit(strings.Join(keys, " "), 16))+what, DialogWidth(ui.width)))
+			for _, line := range Wrap(what, DialogWidth(ui.width)-16) {
+				lines, label = append(lines, Fit(label, 16)+line), ""
+			}
 		}
 	}
 	ui.Tell("Keys", strings.Join(lines[1:], "\n"))

@@ -34,32 +34,24 @@ func (ui *UI) Run() error {
 	program := tea.NewProgram(model{ui}, tea.WithInput(ui.pastes), tea.WithEnvironment(environ),
 		tea.WithoutSignalHandler(), tea.WithFPS(120), tea.WithFilter(keepWidths))
 
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, syscall.SIGTERM, syscall.SIGHUP)
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer signal.Stop(signals)
 	ended := make(chan struct{})
 	defer close(ended)
 	go func() {
-		for {
+		for cancelled := ui.cancelled; ; {
+			// While another program has the terminal, ctrl+c is meant for it,
+			// although it may also cancel our caller's context.
 			select {
 			case <-ui.wake:
-				program.Send(wakeMsg{})
-			case <-signals:
-				program.Quit()
-			case <-ended:
-				return
-			}
-		}
-	}()
-	interrupts := make(chan os.Signal, 1)
-	signal.Notify(interrupts, os.Interrupt)
-	defer signal.Stop(interrupts)
-	go func() {
-		for {
-			select {
-			case <-interrupts:
-				// While another program has the terminal, ctrl+c is meant for it.
-				if !ui.pastes.lent.Load() {
+				go program.Send(wakeMsg{}) // it waits for as long as the terminal is lent
+			case received := <-signals:
+				if received != os.Interrupt || !ui.pastes.lent.Load() {
+					program.Quit()
+				}
+			case <-cancelled:
+				if cancelled = nil; !ui.pastes.lent.Load() {
 					program.Quit()
 				}
 			case <-ended:

@@ -48,20 +48,21 @@ type UI struct {
 	pastes        *pasteReader
 
 	// An era ends at each Reset; work begun in an earlier one reports to nobody.
-	era     context.Context
-	endEra  context.CancelFunc
-	parent  context.Context
-	workers sync.WaitGroup
-	loads   []context.Context
-	mu      sync.Mutex
-	posted  []func()
-	wake    chan struct{}
+	era       context.Context
+	endEra    context.CancelFunc
+	parent    context.Context
+	cancelled <-chan struct{}
+	workers   sync.WaitGroup
+	loads     []context.Context
+	mu        sync.Mutex
+	posted    []func()
+	wake      chan struct{}
 }
 
 // New makes a UI with nothing on it. It takes NO_COLOR and COFFER_THEME from getenv.
 func New(ctx context.Context, getenv func(string) string) *UI {
-	ui := &UI{getenv: getenv, parent: ctx, width: 80, height: 24, lastInput: time.Now(), wake: make(chan struct{}, 1)}
-	ui.era, ui.endEra = context.WithCancel(ctx)
+	ui := &UI{getenv: getenv, parent: context.WithoutCancel(ctx), cancelled: ctx.Done(), width: 80, height: 24, lastInput: time.Now(), wake: make(chan struct{}, 1)}
+	ui.era, ui.endEra = context.WithCancel(ui.parent)
 	switch chosen := getenv("COFFER_THEME"); {
 	case getenv("NO_COLOR") != "":
 		ui.theme = themeNoColor
@@ -193,6 +194,15 @@ func (ui *UI) typist() Typist {
 	return nil
 }
 
+// Global lists the keys that work on every screen but a dialog.
+func (ui *UI) Global() []Binding {
+	global := []Binding{Bind("? f1", "help", "Show the keys", ui.help), Move(": ctrl+p", "Run any action by name", ui.palette)}
+	if ui.Frame.Global != nil {
+		global = append(global, ui.Frame.Global()...)
+	}
+	return global
+}
+
 // bindings gives the keys that work now: the top screen's, then everyone's.
 func (ui *UI) bindings() (own, global []Binding) {
 	top := ui.top()
@@ -204,13 +214,7 @@ func (ui *UI) bindings() (own, global []Binding) {
 		own = append(slices.Clip(own), Bind("esc", "back", "Go back", func() { ui.Close(top.Screen) }))
 	}
 	if !top.floats {
-		global = []Binding{
-			Bind("? f1", "help", "Show the keys", ui.help),
-			{Keys: ": ctrl+p", Help: "Run any action by name", Motion: true, Run: ui.palette},
-		}
-		if ui.Frame.Global != nil {
-			global = append(global, ui.Frame.Global()...)
-		}
+		global = ui.Global()
 	}
 	taken, typing := map[string]bool{}, ui.typist() != nil
 	return reachable(own, typing, taken), reachable(global, typing, taken)
