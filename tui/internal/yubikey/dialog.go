@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 
+	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/signer/piv"
 	"coffer/tui/internal/kit"
@@ -101,6 +102,4 @@ func (d *dialog) sumUp(ctx context.Context, place piv.Place) error {
 	return err
 }
 
-func sentence(phrase string) string {
-	return text.Escape(strings.ToUpper(phrase[:1])+phrase[1:]) + "."
-}
+func sentence(phrase string) string { return text.Escape(keytext.Sentence(phrase)) }

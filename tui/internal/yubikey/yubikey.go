@@ -5,6 +5,7 @@ package yubikey
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 
 	"coffer/signer"
@@ -15,7 +16,14 @@ import (
 
 // Source offers YubiKeys wherever a key is chosen or used.
 func Source() keyflow.Source {
-	return keyflow.Source{Kind: piv.Kind, Choices: choices, Open: open}
+	return keyflow.Source{Kind: piv.Kind, Choices: choices, Open: open, Missing: missing}
+}
+
+func missing(ctx context.Context, _ *kit.UI, key signer.Key) string {
+	if err := piv.Ready(ctx, key); err != nil {
+		return strings.ReplaceAll(err.Error(), "\n  ", "; ") + ", then press enter"
+	}
+	return ""
 }
 
 // choices leaves the readers alone until the user has asked for a YubiKey.
