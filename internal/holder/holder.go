@@ -21,7 +21,6 @@ import (
 
 const (
 	askTicket = 't'
-	askExpiry = 'e'
 	askStop   = 's'
 
 	maxTicket = 16 << 10
@@ -69,42 +68,35 @@ func (h Holder) Start(ctx context.Context, cmd *exec.Cmd, ticket []byte, expiry 
 
 // Ticket fetches the ticket, which the caller wipes.
 func (h Holder) Ticket(ctx context.Context) ([]byte, error) {
-	_, ticket, err := h.ask(ctx, askTicket)
-	return ticket, err
-}
-
-// Expiry tells when the vault will lock.
-func (h Holder) Expiry(ctx context.Context) (time.Time, error) {
-	expiry, _, err := h.ask(ctx, askExpiry)
-	return expiry, err
+	return h.ask(ctx, askTicket)
 }
 
 // Stop has the process wipe the ticket and end, and reports whether there was one.
 func (h Holder) Stop(ctx context.Context) (bool, error) {
-	_, _, err := h.ask(ctx, askStop)
+	_, err := h.ask(ctx, askStop)
 	if errors.Is(err, ErrNone) {
 		return false, nil
 	}
 	return err == nil, err
 }
 
-func (h Holder) ask(ctx context.Context, request byte) (time.Time, []byte, error) {
+func (h Holder) ask(ctx context.Context, request byte) ([]byte, error) {
 	conn, err := h.dial(ctx)
 	if err != nil {
-		return time.Time{}, nil, err
+		return nil, err
 	}
 	defer func() { _ = conn.Close() }()
 	_ = conn.SetDeadline(time.Now().Add(patience))
 	_, _ = conn.Write([]byte{request})
-	expiry, ticket, err := receive(conn, make([]byte, maxTicket))
+	_, ticket, err := receive(conn, make([]byte, maxTicket))
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
-		return expiry, nil, fail.New(nil, "the process that holds the vault unlocked does not answer").
+		return nil, fail.New(nil, "the process that holds the vault unlocked does not answer").
 			Hint(`it may be suspended; end the process "coffer hold"`)
 	}
 	if err != nil { // it expired just now
-		return expiry, nil, ErrNone
+		return nil, ErrNone
 	}
-	return expiry, ticket, nil
+	return ticket, nil
 }
 
 func send(w io.Writer, expiry time.Time, ticket []byte) error {

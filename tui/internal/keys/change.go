@@ -1,11 +1,9 @@
 package keys
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"coffer/internal/keytext"
 	"coffer/internal/text"
@@ -33,14 +31,9 @@ func (t *Tab) afresh(then func()) {
 	}, then)
 }
 
-// freeName checks a new key's name against all but the one it replaces.
-func (t *Tab) freeName(except string) func(string) error {
-	return func(name string) error {
-		if slices.ContainsFunc(t.info.Keys, func(key vault.Key) bool { return key.Name != except && strings.EqualFold(key.Name, name) }) {
-			return errors.New("a key has this name already")
-		}
-		return nil
-	}
+func (t *Tab) freeName(leaving string) func(string) error {
+	info := t.info
+	return func(name string) error { return keytext.CheckNewName(info, name, leaving) }
 }
 
 func (t *Tab) add() {
@@ -58,21 +51,19 @@ func (t *Tab) add() {
 func (t *Tab) addCard() {
 	const title = "Add an operator"
 	path := &kit.Field{Label: "Card file", Path: true, Check: kit.Required}
-	name := &kit.Field{Label: "Key name", Placeholder: "as on the card", Check: t.freeName("")}
+	name := &kit.Field{Label: "Key name", Placeholder: "as on the card"}
 	intro := `They make a public card with "coffer council card", and need not be here.`
 	t.ui.Form(title, intro, []*kit.Field{path, name}, func(form *kit.Form) {
-		path, name := path.Value(), name.Value()
+		path, name, checkName := path.Value(), name.Value(), t.freeName("")
 		var card signer.Identity
 		form.Do(title, func(context.Context, *kit.Progress) error {
 			armoured, err := textfile.ReadFile(path, recovery.MaxText)
 			if err == nil {
 				card, err = keytext.OperatorCard(armoured)
 			}
-			return err
+			card.Name = cmp.Or(name, card.Name)
+			return cmp.Or(err, checkName(card.Name))
 		}, func() {
-			if name != "" {
-				card.Name = name
-			}
 			t.ui.Confirm(title, bold(card.Name)+" will be able to read and change everything, and to remove your key.\n\n"+
 				"Check with them that their card's id is "+bold(keytext.CardID(card))+".", "add", func() { t.afresh(func() { t.admit(card) }) })
 		})
