@@ -237,6 +237,9 @@ func (r rotating) finish(ctx context.Context, result Event) error {
 			r.done.Exposed = append(r.done.Exposed, key.Name)
 		}
 	}
+	if err := r.fresh.handOnLogKey(r.old); err != nil {
+		return err
+	}
 	r.fresh.note(r.vault.actor(), result)
 	if err := r.fresh.finish(); err != nil {
 		return err
