@@ -1,6 +1,4 @@
 version: "2"
-run:
-  build-tags: [piv]
 linters:
   default: standard
   enable: [errorlint, unconvert]
