@@ -31,7 +31,7 @@ func handoverContext(request [32]byte) string {
 
 // Text gives the approval as armoured text.
 func (a *Approval) Text() []byte {
-	return approvalText.encode("A member's answer to a Coffer council's request. Send it to the convener.", a.marshal())
+	return approvalText.encode(a.marshal())
 }
 
 func (a *Approval) marshal() []byte {

@@ -1,6 +1,8 @@
 package recovery
 
 import (
+	"bytes"
+
 	"coffer/internal/fail"
 	"coffer/recovery/internal/armour"
 )
@@ -9,19 +11,34 @@ import (
 // The request of 255 members, quoted and in UTF-16, takes under a quarter.
 const MaxText = 16 << 20
 
-// A document is one of the things that travel as armoured text.
-type document struct{ label, noun, article string }
+// A document is one of the things that travel as armoured text. Its note goes
+// above the block. Nothing protects that, so it says nothing of what is inside.
+type document struct{ label, noun, article, note string }
 
 var (
-	cardText     = document{"CARD", "card", "a"}
-	requestText  = document{"REQUEST", "request", "a"}
-	approvalText = document{"APPROVAL", "approval", "an"}
+	cardText = document{"CARD", "card", "a",
+		"A public Coffer card. It holds no secret; send it to the vault's owner."}
+	requestText = document{"REQUEST", "request", "a",
+		"A request to the members of a Coffer council. Save this text as a file, and\n" +
+			"run \"coffer recover approve FILE\" to see what it asks. You will need a check\n" +
+			"code: get it by calling the convener yourself, never from a message."}
+	approvalText = document{"APPROVAL", "approval", "an",
+		"A member's answer to a Coffer council's request. Send it to the convener."}
 )
 
-// encode puts a note for the reader above the block. Nothing protects the
-// note, so it never states a fact about what is inside.
-func (d document) encode(note string, payload []byte) []byte {
-	return append([]byte(note+"\n\n"), armour.Encode(d.label, payload)...)
+func (d document) encode(payload []byte) []byte {
+	return append([]byte(d.note+"\n\n"), armour.Encode(d.label, payload)...)
+}
+
+// KindOf gives "card", "request" or "approval" if text is one just as this
+// package wrote it, with nothing else around it, and otherwise "".
+func KindOf(text []byte) string {
+	for _, d := range []document{cardText, requestText, approvalText} {
+		if payload, err := d.findOne(text); err == nil && bytes.Equal(d.encode(payload), text) {
+			return d.noun
+		}
+	}
+	return ""
 }
 
 // find gives at least one block, with errors worded for a person.

@@ -25,7 +25,7 @@ func NewCard(holder *signer.Enrolment) ([]byte, error) {
 	w := wire.Writer{formatVersion}
 	w.Bytes(identity)
 	w.Bytes(signature)
-	return cardText.encode("A public Coffer card. It holds no secret; send it to the vault's owner.", w), nil
+	return cardText.encode(w), nil
 }
 
 // ParseCard finds the one card in text and checks its signature. The text may

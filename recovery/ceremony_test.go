@@ -103,7 +103,7 @@ func TestNoByteOfAnApprovalIsFree(t *testing.T) {
 				continue
 			}
 			payload[i] ^= 1
-			if c.HandIn(approvalText.encode("", payload))[0].Err == nil {
+			if c.HandIn(approvalText.encode(payload))[0].Err == nil {
 				t.Fatalf("byte %d can change", i)
 			}
 			payload[i] ^= 1

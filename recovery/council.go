@@ -53,7 +53,7 @@ func Deal(vaultID [32]byte, vaultName string, generation uint32, threshold int, 
 	if err := CheckCards(cards); err != nil {
 		return nil, err
 	}
-	if err := checkThreshold(threshold, len(cards)); err != nil {
+	if err := CheckThreshold(threshold, len(cards)); err != nil {
 		return nil, err
 	}
 	r := make([]byte, secretSize)
@@ -113,7 +113,8 @@ func SameKey(a, b signer.Identity) bool {
 	return a.Public == b.Public || a.Key.Fingerprint != "" && a.Key.Fingerprint == b.Key.Fingerprint
 }
 
-func checkThreshold(threshold, members int) error {
+// CheckThreshold refuses a threshold that is unsafe or cannot be met.
+func CheckThreshold(threshold, members int) error {
 	switch {
 	case members < 2:
 		return fail.New(fail.ErrUsage, "a council needs at least 2 members, and there is %s", text.Count(members, "card")).
@@ -171,7 +172,7 @@ func ParseCouncil(b []byte) (*Council, error) {
 		c.Members[i] = Member{Identity: readIdentity(r), wrappedShare: bytes.Clone(r.Bytes())}
 		r.Fixed(c.Members[i].commitment[:])
 	}
-	if r.Done() != nil || checkThreshold(c.Threshold, len(c.Members)) != nil {
+	if r.Done() != nil || CheckThreshold(c.Threshold, len(c.Members)) != nil {
 		return nil, malformed("council")
 	}
 	return c, nil

@@ -64,8 +64,8 @@ func TestCards(t *testing.T) {
 	payload := must(cardText.findOne(card))
 	wantError(t, parse(both), "2 different cards")
 	wantError(t, parse(card[:len(card)/2]), "cut short")
-	wantError(t, parse(cardText.encode("", bytes.Replace(payload, []byte("ana"), []byte("eve"), 1))), "altered after it was signed")
-	wantError(t, parse(cardText.encode("", append([]byte{2}, payload[1:]...))), "newer coffer")
+	wantError(t, parse(cardText.encode(bytes.Replace(payload, []byte("ana"), []byte("eve"), 1))), "altered after it was signed")
+	wantError(t, parse(cardText.encode(append([]byte{2}, payload[1:]...))), "newer coffer")
 }
 
 // Whatever a parser accepts must encode to the same bytes, or two texts could

@@ -67,9 +67,7 @@ func (r *Request) terms() (context string, successor [32]byte) {
 
 // Text gives the request as armoured text.
 func (r *Request) Text() []byte {
-	return requestText.encode("A request to the members of a Coffer council. Save this text as a file, and\n"+
-		"run \"coffer recover approve FILE\" to see what it asks. You will need a check\n"+
-		"code: get it by calling the convener yourself, never from a message.", r.marshal())
+	return requestText.encode(r.marshal())
 }
 
 func (r *Request) marshal() []byte {

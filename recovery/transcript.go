@@ -44,3 +44,17 @@ func (c *Ceremony) Transcript(vaultName string, finished time.Time) []byte {
 	}
 	return out.Bytes()
 }
+
+// Terms words what a member is asked, for them to read before they answer.
+// Asked is the request's date, as the caller words it.
+func (s *Seat) Terms(asked string) string {
+	r := s.request
+	facts := fmt.Sprintf("  You      %s\n  Vault    %s (%s), as your own share names it\n  Asked    %s\n  Why      %s\n",
+		s.Member.Name, text.Escape(s.VaultName), ShortID(r.VaultID), asked, cmp.Or(text.Escape(r.Reason), "no reason given"))
+	if r.IsDrill() {
+		return "This is a drill. Your share stays with you, and no key changes.\n\n" + facts
+	}
+	return fmt.Sprintf("You are asked to help give a vault to a new key.\n\n%s  New key  %s\n\n"+
+		"Once %d members approve, whoever holds that key can read everything in the\nvault, and its present keys stop working.\n",
+		facts, r.Successor, r.Council.Threshold)
+}

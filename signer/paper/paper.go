@@ -84,6 +84,19 @@ func CheckGroup(place int, group []byte) error {
 	return nil
 }
 
+// Split gives the groups of a code that passed Check, as Generate spells them.
+func Split(code []byte) (groups []string) {
+	symbols, _ := decode(code)
+	defer clear(symbols)
+	for group := range slices.Chunk(symbols, groupSize) {
+		for i, symbol := range group {
+			group[i] = alphabet[symbol]
+		}
+		groups = append(groups, string(group))
+	}
+	return groups
+}
+
 // decode stops at the first character that is not in the alphabet.
 func decode(typed []byte) (symbols []byte, known bool) {
 	symbols = make([]byte, 0, len(typed))

@@ -97,7 +97,7 @@ func FuzzRead(f *testing.F) {
 }
 
 func TestAGroupFitsItsOwnPlace(t *testing.T) {
-	for i, group := range strings.Split(sample, "-") {
+	for i, group := range Split([]byte(strings.ToLower(sample))) {
 		for place := 1; place <= Groups; place++ {
 			if err := CheckGroup(place, []byte(group)); (err == nil) != (place == i+1) {
 				t.Errorf("group %d at place %d: %v", i+1, place, err)

@@ -157,28 +157,32 @@ func convene(f vault.File, info vault.Info, request *recovery.Request, successor
 	return c, nil
 }
 
-// HandIn counts each good approval in text, and logs what became of each. A
-// refusal is in its verdict; the error is the log's.
-func (c *Ceremony) HandIn(ctx context.Context, text []byte) ([]recovery.Verdict, error) {
-	request := c.Request()
-	verdicts := c.Ceremony.HandIn(text)
-	// A file of countless bad blocks must not use up the log's allowance.
+// HandIn counts each good approval in the mail, and logs what became of each.
+// A refusal is in its verdict, and names the mail; the error is the log's.
+func (c *Ceremony) HandIn(ctx context.Context, all ...Mail) ([]recovery.Verdict, error) {
+	request, action := c.Request(), recoverApproval
+	if request.IsDrill() {
+		action = drillAnswer
+	}
+	var verdicts []recovery.Verdict
 	var steps []audit.Entry
-	refused := false
-	for _, verdict := range verdicts {
-		step := audit.Entry{Action: recoverApproval, Outcome: audit.OK}
-		if request.IsDrill() {
-			step.Action = drillAnswer
+	for _, mail := range all {
+		found := []recovery.Verdict{{Err: mail.Err}}
+		if mail.Err == nil {
+			found = c.Ceremony.HandIn(mail.Text)
 		}
-		if verdict.Err == nil {
-			i := slices.IndexFunc(request.Council.Members, func(m recovery.Member) bool { return m.Name == verdict.Approval.Member })
-			step.Actor = vault.ActorOf(request.Council.Members[i].Public.ID())
-		} else if refused {
-			continue
-		} else {
-			step.Outcome, refused = audit.Denied, true
+		for _, verdict := range found {
+			verdict.Err = mail.blame(verdict.Err)
+			verdicts = append(verdicts, verdict)
+			if verdict.Err == nil {
+				i := slices.IndexFunc(request.Council.Members, func(m recovery.Member) bool { return m.Name == verdict.Approval.Member })
+				steps = append(steps, audit.Entry{Action: action, Outcome: audit.OK, Actor: vault.ActorOf(request.Council.Members[i].Public.ID())})
+			}
 		}
-		steps = append(steps, step)
+		// One entry a mail, or countless bad blocks would use up the log's allowance.
+		if slices.ContainsFunc(found, func(v recovery.Verdict) bool { return v.Err != nil }) {
+			steps = append(steps, audit.Entry{Action: action, Outcome: audit.Denied})
+		}
 	}
 	return verdicts, logSteps(ctx, c.file, request, steps...)
 }
@@ -225,5 +229,5 @@ func Abandon(ctx context.Context, f vault.File, request *recovery.Request) error
 			return err
 		}
 	}
-	return forget(f, keptPath(f, request))
+	return forget(f, KeptPath(f, request))
 }

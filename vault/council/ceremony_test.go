@@ -63,7 +63,7 @@ func (g *guarded) answer(request *recovery.Request, name string) []byte {
 func (g *guarded) approve(c *Ceremony, names ...string) *Ceremony {
 	g.Helper()
 	for _, name := range names {
-		if verdicts := must(c.HandIn(g.Context(), g.answer(c.Request(), name))); verdicts[0].Err != nil {
+		if verdicts := must(c.HandIn(g.Context(), Mail{Text: g.answer(c.Request(), name)})); verdicts[0].Err != nil {
 			g.Fatal(verdicts[0].Err)
 		}
 	}
@@ -108,7 +108,7 @@ func TestRecoveryRenewsEverything(t *testing.T) {
 	}
 	before, oldLogKey := must(g.file.Inspect(t.Context())), fmt.Sprint(logKey())
 	c := g.approve(g.start("heir"), "lark", "heron", "jay")
-	must(c.HandIn(t.Context(), []byte("not an approval")))
+	must(c.HandIn(t.Context(), Mail{Text: []byte("not an approval")}))
 	g.finish(c)
 
 	after := must(g.file.Inspect(t.Context()))
@@ -187,12 +187,12 @@ func TestANewCouncilVoidsTheCeremony(t *testing.T) {
 func TestTooFewChangeOnlyTheLog(t *testing.T) {
 	g := newGuarded(t)
 	c := g.start("heir")
-	version, state := must(g.vault.Version(t.Context())), must(os.ReadFile(keptPath(g.file, c.Request())))
+	version, state := must(g.vault.Version(t.Context())), must(os.ReadFile(KeptPath(g.file, c.Request())))
 	_, _, err := g.approve(c, "heron", "lark").Finish(t.Context(), vault.RotateOptions{})
 	if !errors.Is(err, recovery.ErrTooFew) || !strings.Contains(err.Error(), "ibis, jay or kite") {
 		t.Errorf("got %v", err)
 	}
-	if must(g.vault.Version(t.Context())) != version || !bytes.Equal(must(os.ReadFile(keptPath(g.file, c.Request()))), state) {
+	if must(g.vault.Version(t.Context())) != version || !bytes.Equal(must(os.ReadFile(KeptPath(g.file, c.Request()))), state) {
 		t.Error("something changed")
 	}
 	if !strings.Contains(g.log(), "recover-too-few denied") {
@@ -289,7 +289,7 @@ func BenchmarkRecovery(b *testing.B) {
 					b.StopTimer()
 					mail := slices.Concat(g.answer(c.Request(), "heron"), g.answer(c.Request(), "jay"), g.answer(c.Request(), "lark"))
 					b.StartTimer()
-					must(c.HandIn(b.Context(), mail))
+					must(c.HandIn(b.Context(), Mail{Text: mail}))
 					v, _, err := c.Finish(b.Context(), vault.RotateOptions{})
 					must(v, err).Lock()
 				}

@@ -3,7 +3,6 @@ package council
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -20,14 +19,15 @@ import (
 // Nothing in it is trusted: it is checked again each time it is read.
 func keptDir(f vault.File) string { return f.Path + ".ceremony" }
 
-func keptPath(f vault.File, request *recovery.Request) string {
+// KeptPath is the file in which a request is kept with its approvals.
+func KeptPath(f vault.File, request *recovery.Request) string {
 	return filepath.Join(keptDir(f), fmt.Sprintf("%.8x.txt", request.ID()))
 }
 
 func keep(f vault.File, request *recovery.Request, state []byte) error {
 	err := os.MkdirAll(keptDir(f), 0o700)
 	if err == nil {
-		err = atomicfile.Write(keptPath(f, request), state)
+		err = atomicfile.Write(KeptPath(f, request), state)
 	}
 	if err != nil {
 		return fail.New(nil, "cannot keep the ceremony for later: %w", err).Hint("the vault's folder must be writable; copy the vault to one that is")
@@ -43,7 +43,7 @@ func (c *Ceremony) Keep() error {
 
 // countKept passes over whatever does not count: its member then shows as waiting.
 func (c *Ceremony) countKept() {
-	if state, err := ReadFile(keptPath(c.file, c.Request())); err == nil {
+	if state, err := readFile(KeptPath(c.file, c.Request())); err == nil {
 		c.Ceremony.HandIn(state)
 	}
 }
@@ -57,8 +57,8 @@ func kept(f vault.File) map[string]*recovery.Request {
 		if !entry.Type().IsRegular() {
 			continue
 		}
-		if state, err := ReadFile(path); err == nil {
-			if request, err := recovery.ParseRequest(state); err == nil && path == keptPath(f, request) {
+		if state, err := readFile(path); err == nil {
+			if request, err := recovery.ParseRequest(state); err == nil && path == KeptPath(f, request) {
 				requests[path] = request
 			}
 		}
@@ -95,21 +95,4 @@ func forget(f vault.File, path string) error {
 	}
 	_ = os.Remove(keptDir(f)) // goes only when it is empty
 	return nil
-}
-
-// Read takes the text of cards, a request or approvals. It stops just past
-// their limit, which their parsers then report.
-func Read(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, recovery.MaxText+1)) }
-
-// ReadFile is Read for a file. Its errors leave the path for the caller to name.
-func ReadFile(path string) (text []byte, err error) {
-	file, err := os.Open(path)
-	if err == nil {
-		text, err = Read(file)
-		err = errors.Join(err, file.Close())
-	}
-	if cause := (*fs.PathError)(nil); errors.As(err, &cause) {
-		return nil, fail.New(nil, "it cannot be read: %w", cause.Err)
-	}
-	return text, err
 }

@@ -83,8 +83,6 @@ type Member struct {
 	signer.Identity
 	// LastDrill is zero if they never passed one, or the vault is locked.
 	LastDrill time.Time
-	// Opens names the vault's own key that theirs is too, and would be lost with.
-	Opens string
 }
 
 // PublicStatus gives all of the status that needs no key.
@@ -96,11 +94,7 @@ func PublicStatus(ctx context.Context, f vault.File) (Status, error) {
 	status := Status{Info: info}
 	status.Unfinished, _ = Unfinished(f, info)
 	for _, card := range info.Council.Cards() {
-		member := Member{Identity: card}
-		if i := slices.IndexFunc(info.Keys, func(key vault.Key) bool { return recovery.SameKey(key.Identity, card) }); i >= 0 {
-			member.Opens = info.Keys[i].Name
-		}
-		status.Members = append(status.Members, member)
+		status.Members = append(status.Members, Member{Identity: card})
 	}
 	return status, nil
 }
@@ -138,11 +132,11 @@ func Margin(threshold, members int) string {
 	return fmt.Sprintf("Any %d of the %d members can recover the vault, so %d can be lost.", threshold, members, members-threshold)
 }
 
-// Warnings words what would make a recovery fail, apart from missed drills.
-func (s Status) Warnings() (warnings []string) {
-	for _, member := range s.Members {
-		if member.Opens != "" {
-			warnings = append(warnings, fmt.Sprintf("The key of %s is also the vault's key %s, and would be lost with it.", member.Name, member.Opens))
+// Warnings names the members who would be lost along with one of the vault's keys.
+func Warnings(keys []vault.Key, cards []signer.Identity) (warnings []string) {
+	for _, card := range cards {
+		if i := slices.IndexFunc(keys, func(key vault.Key) bool { return recovery.SameKey(key.Identity, card) }); i >= 0 {
+			warnings = append(warnings, fmt.Sprintf("The key of %s is also the vault's key %s, and would be lost with it.", card.Name, keys[i].Name))
 		}
 	}
 	return warnings
