@@ -74,6 +74,9 @@ func (t *Tab) graphBindings() []kit.Binding {
 		kit.Bind("x", "export", "Export a snapshot", t.exportMenu),
 		kit.Bind("y", "", "Copy the node's content", func() { t.ui.Copy("the content", []byte(t.node.Content)) }).Unless(t.node == nil, "no node is in view"),
 		kit.Bind("v", "", "View every field of the node", t.viewFields).Unless(t.node == nil, "no node is in view"),
+		t.onNode(kit.Bind("A", "", "Show the node's audit trail", func() {
+			t.ui.Jump(kit.Target{Kind: "trail:" + string(engram.NodeKind), Name: t.current})
+		})),
 		kit.Bind("!", "", "List the dangling edges", t.danglingEdges).Unless(t.edges == nil, "the edges are still being read"),
 		kit.Bind("D", "", "Restore or purge deleted nodes and edges", t.trash),
 		kit.Bind("", "", "Make a key pair to receive sealed snapshots", t.keygenForm),

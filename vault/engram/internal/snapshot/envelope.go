@@ -5,11 +5,13 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/hkdf"
+	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha3"
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
+	"hash"
 	"strconv"
 )
 
@@ -97,21 +99,25 @@ func (e envelope) open(dst []byte, aead cipher.AEAD, associated []byte) ([]byte,
 // bound is the "id:epoch" of spec §3.2 and §3.3.
 func bound(id string, epoch uint32) string { return id + ":" + strconv.FormatUint(uint64(epoch), 10) }
 
-// root is a data key after HKDF's extract step, which is the same for all records.
-type root []byte
+// root is a data key after HKDF's extract step, which is the same for all
+// records. For 32 bytes the expand step is one HMAC (RFC 5869 §2.3), and keeping
+// it keyed halves the cost that hkdf.Expand would have for each record.
+type root struct{ mac hash.Hash }
 
 func newRoot(dataKey []byte, salt string) (root, error) {
 	if len(dataKey) != keySize {
-		return nil, errors.New("a data key has 32 bytes")
+		return root{}, errors.New("a data key has 32 bytes")
 	}
-	return hkdf.Extract(sha3.New256, dataKey, []byte(salt))
+	extracted, err := hkdf.Extract(sha3.New256, dataKey, []byte(salt))
+	defer clear(extracted)
+	return root{hmac.New(func() hash.Hash { return sha3.New256() }, extracted)}, err
 }
 
 func (r root) cipher(info string) (cipher.AEAD, error) {
-	key, err := hkdf.Expand(sha3.New256, r, info, keySize)
-	if err != nil {
-		return nil, err
-	}
+	r.mac.Reset()
+	input := append(append(make([]byte, 0, len(info)+keySize), info...), 1)
+	r.mac.Write(input)
+	key := r.mac.Sum(input[:0])
 	defer clear(key)
 	block, err := aes.NewCipher(key)
 	if err != nil {

@@ -103,12 +103,6 @@ func newOpener(dataKeys [][]byte) (*opener, error) {
 	return o, nil
 }
 
-func (o *opener) wipe() {
-	for _, c := range o.candidates {
-		clear(c.root)
-	}
-}
-
 func (o *opener) openField(id string, value []byte) ([]byte, error) {
 	blob, err := parseField(value)
 	if err != nil {

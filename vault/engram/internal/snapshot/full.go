@@ -22,7 +22,6 @@ func fullCipher(dataKey []byte) (cipher.AEAD, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer clear(key)
 	return key.cipher(fullInfo)
 }
 

@@ -97,7 +97,12 @@ func valueEnd(b []byte) int {
 }
 
 func (o Object) index(name string) int {
-	return slices.IndexFunc(o, func(f Field) bool { return f.Name == name })
+	for i := range o {
+		if o[i].Name == name {
+			return i
+		}
+	}
+	return -1
 }
 
 // Get gives a field's JSON, or nil.
@@ -131,13 +136,18 @@ func (o *Object) Set(name string, value []byte) {
 	*o = append(*o, Field{name, value, Quote(name)})
 }
 
-// Append adds the object's compact JSON to dst.
-func (o Object) Append(dst []byte) []byte {
+// size is about the length of the object's compact JSON, and never less.
+func (o Object) size() int {
 	size := 2
 	for _, field := range o {
 		size += len(field.key) + len(field.Value) + 2
 	}
-	dst = append(slices.Grow(dst, size), '{')
+	return size
+}
+
+// Append adds the object's compact JSON to dst.
+func (o Object) Append(dst []byte) []byte {
+	dst = append(slices.Grow(dst, o.size()), '{')
 	for i, field := range o {
 		if i > 0 {
 			dst = append(dst, ',')

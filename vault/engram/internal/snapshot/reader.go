@@ -54,11 +54,6 @@ const lookAhead = 4 << 20
 // After an error the caller must discard what it was given.
 func (r *Reader) Read(in io.Reader, emit func(*Record) error) (Summary, error) {
 	r.emit, r.forced = emit, r.Mode != ""
-	defer func() {
-		if r.opener != nil {
-			r.opener.wipe()
-		}
-	}()
 	frame, err := r.document(newScanner(in), true)
 	if whole, ok := errors.AsType[*sealedWhole](err); ok {
 		if r.forced && r.Mode != Full {
@@ -174,7 +169,7 @@ func (r *Reader) list(s *scanner, kind Kind) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := r.add(record, len(s.scratch)); err != nil {
+		if err := r.add(record); err != nil {
 			return nil, err
 		}
 	}
@@ -185,12 +180,14 @@ func (s *scanner) record(kind Kind) (*Record, error) {
 		return nil, err
 	}
 	record := &Record{Kind: kind, Line: s.line}
-	value, err := s.value(recordDepth)
-	if err != nil {
-		return nil, err
-	}
-	if record.Fields, err = Split(value); err != nil {
-		return nil, malformed(record.Line, "this %s is %v", kind, err)
+	if record.Fields = s.flatRecord(); record.Fields == nil {
+		value, err := s.value(recordDepth)
+		if err != nil {
+			return nil, err
+		}
+		if record.Fields, err = Split(value); err != nil {
+			return nil, malformed(record.Line, "this %s is %v", kind, err)
+		}
 	}
 	if err := record.identify(); err != nil {
 		return nil, malformed(record.Line, "this %s %v", kind, err)
@@ -201,11 +198,11 @@ func (s *scanner) record(kind Kind) (*Record, error) {
 // add holds records back until one shows that the snapshot is sealed, or enough
 // have shown nothing. The mode belongs to the file and not to each field, or
 // plain text could be slipped into a sealed snapshot.
-func (r *Reader) add(record *Record, size int) error {
+func (r *Reader) add(record *Record) error {
 	if r.Mode != "" {
 		return r.pass(record)
 	}
-	r.held, r.heldSize = append(r.held, record), r.heldSize+size+512
+	r.held, r.heldSize = append(r.held, record), r.heldSize+record.Fields.size()+512
 	switch sealed, plain := record.envelopes(); {
 	case sealed > plain, sealed > 0 && r.loadKeys() == nil && r.opener.opensAny(record):
 		return r.settle(Fields)

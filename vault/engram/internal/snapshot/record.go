@@ -50,7 +50,7 @@ type Record struct {
 // identify sets the ID, and refuses a record that two readers could read differently.
 func (r *Record) identify() error {
 	for i, field := range r.Fields {
-		if slices.Contains(specFields[:], field.Name) && r.Fields.index(field.Name) < i {
+		if slices.Contains(specFields[:], field.Name) && r.Fields[:i].index(field.Name) >= 0 {
 			return fmt.Errorf("has the field %q twice", field.Name)
 		}
 	}

@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
@@ -282,4 +283,28 @@ func FuzzRead(f *testing.F) {
 			}
 		}
 	})
+}
+
+// Every change of one byte to a record must be judged as encoding/json judges it.
+func TestFlatRecordAgreesWithEncodingJSON(t *testing.T) {
+	const record = `{ "id" : "é\u00e9\n",` + "\n" + `"a":-10.25e+3,"b":0 }`
+	for i := range len(record) {
+		for c := range 256 {
+			for _, changed := range []string{record[:i] + string([]byte{byte(c)}) + record[i+1:], record[:i] + string([]byte{byte(c)}) + record[i:], record[:i]} {
+				s := &scanner{in: bufio.NewReaderSize(strings.NewReader(changed), 64)}
+				_, _ = s.in.Peek(1)
+				object := s.flatRecord()
+				if object == nil {
+					if changed == record {
+						t.Fatal("the plain record was not taken")
+					}
+					continue
+				}
+				taken := []byte(changed[:len(changed)-s.in.Buffered()])
+				if want, err := compact(taken); err != nil || !utf8.Valid(taken) || !bytes.Equal(object.Append(nil), want) {
+					t.Fatalf("%q: %v", changed, err)
+				}
+			}
+		}
+	}
 }

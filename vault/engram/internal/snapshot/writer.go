@@ -48,7 +48,6 @@ func (w *Writer) Write(out io.Writer, frame Object, source Source) (err error) {
 		if w.root, err = newRoot(w.Key, Section3.salt()); err != nil {
 			return err
 		}
-		defer clear(w.root)
 	case Off:
 	}
 	return w.document(out, frame, source)
