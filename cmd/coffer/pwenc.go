@@ -11,7 +11,6 @@ import (
 	"coffer/crypto/pwenc"
 	"coffer/internal/fail"
 	"coffer/internal/launch"
-	"coffer/signer/piv"
 	"coffer/signer/pwkey"
 	"coffer/signer/sshagent"
 )
@@ -51,7 +50,11 @@ func (a *app) ringFlags(cmd *cobra.Command, sealing bool) func() (*pwkey.Ring, e
 			sources = append(sources, pwkey.FromAgent(sshagent.Default()))
 		}
 		if *serial != "" || *fingerprint == "" && !sealing {
-			sources = append(sources, pwkey.FromCard(piv.New(piv.Config{})))
+			card, err := a.pivSigner(nil, named(*serial))
+			if err != nil {
+				return nil, err
+			}
+			sources = append(sources, pwkey.FromCard(card))
 		}
 		ring := pwkey.NewRing(named(*fingerprint), sources...)
 		a.atExit(ring.Destroy)

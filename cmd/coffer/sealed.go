@@ -13,7 +13,6 @@ import (
 
 	"coffer/internal/atomicfile"
 	"coffer/internal/fail"
-	"coffer/internal/holder"
 	"coffer/internal/textfile"
 	"coffer/vault/behaviour"
 )
@@ -175,6 +174,6 @@ func (a *app) evictIfDenied(ctx context.Context, err error) error {
 	if !errors.Is(err, behaviour.ErrDenied) {
 		return err
 	}
-	_, stopErr := holder.For(a.file().Path, os.Getenv).Stop(context.WithoutCancel(ctx))
+	_, stopErr := holderOf(a.file()).Stop(context.WithoutCancel(ctx))
 	return errors.Join(err, stopErr)
 }

@@ -140,6 +140,9 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 	if change.Name != wanted {
 		im.note(Renamed, where, "%q came before, so this one is %q", wanted, change.Name)
 	}
+	if item.Line > 0 && len(item.Body) == 0 {
+		im.note(Empty, where, "%q has no text", change.Name)
+	}
 	current, err := im.tx.Stat(vault.Prompt, change.Name)
 	if err != nil && !errors.Is(err, vault.ErrNotFound) {
 		return err

@@ -15,6 +15,7 @@ const (
 	Rows      NoteKind = "read"      // which columns of a table were used
 	Converted NoteKind = "converted" // a file was not plain UTF-8
 	Renamed   NoteKind = "renamed"   // a name was taken, or is no safe path
+	Empty     NoteKind = "empty"     // a row has a name and no text
 	Updated   NoteKind = "updated"   // a prompt got a new revision
 	LeftOut   NoteKind = "left out"  // part of a file is no prompt
 	Skipped   NoteKind = "skipped"   // a whole file or prompt was not transferred

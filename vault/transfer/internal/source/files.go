@@ -30,20 +30,17 @@ type Plan struct {
 	Files []File
 	Total int64 // bytes, leaving out pipes
 	Done  int64 // bytes read so far
-	roots []*os.Root
+
+	roots   []*os.Root
+	workDir string
+	seen    map[string]bool // by absolute path, so that a file named twice is read once
 }
 
 // NewPlan finds the files under paths. "-" stands for stdin.
 func NewPlan(ctx context.Context, paths []string, stdin io.Reader) (*Plan, error) {
-	p := &Plan{}
-	seen := map[string]bool{}
+	p := &Plan{seen: map[string]bool{}}
+	p.workDir, _ = os.Getwd()
 	for _, name := range paths {
-		if abs, err := filepath.Abs(name); err == nil {
-			if seen[abs] {
-				continue
-			}
-			seen[abs] = true
-		}
 		if err := p.addPath(ctx, name, stdin); err != nil {
 			p.Close()
 			return nil, err
@@ -124,6 +121,14 @@ func (p *Plan) addEntry(root *os.Root, name string, entry fs.DirEntry) error {
 }
 
 func (p *Plan) add(f File, open func() (io.ReadCloser, error)) error {
+	abs := filepath.Clean(f.Path)
+	if !filepath.IsAbs(abs) {
+		abs = filepath.Join(p.workDir, abs)
+	}
+	if p.seen[abs] {
+		return nil
+	}
+	p.seen[abs] = true
 	before := p.Total
 	if p.Total += f.Size; p.Total > maxImport {
 		return errImportLimit()

@@ -41,6 +41,7 @@ func TestCollectionsAsPeopleSaveThem(t *testing.T) {
 	}{
 		{file: "p.csv", data: "act,prompt\na,one\nb,two\n", want: two},
 		{file: "P.CSV", data: "\uFEFF\"Title\";\" TEXT \"\r\na;one\r\n;\r\n\r\nb;two", want: two},
+		{file: "p.csv", data: "```csv\nact,prompt\na,one\nb,two\n```\n", want: two},
 		{file: "p.csv", data: "sep=;\nname;text\ra;one\rb;two\r", want: two},
 		{file: "p.csv", data: "My prompts, 2026\n\nname,content,,\na,one,,\nname,content\nb,two,,,\n", want: two},
 		{file: "p.csv", data: "\"name\", \"prompt\"\n\"a\", \"one\"\nb, two\n", want: two},
@@ -73,7 +74,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"p.csv", "who,what\n", `it has: "who", "what"`},
 		{"p.csv", "name,text,Text\n", "two columns"},
 		{"p.csv", "act,prompt\na,\"1\r\n2\"\nb,x,y\n", "line 4: the row has 3 cells"},
-		{"p.csv", "act,prompt\nlonely\n", "line 2: the row has 1 cells"},
+		{"p.csv", "act,prompt\nlonely\n", "line 2: the row has 1 cell "},
 		{"p.csv", "act,prompt\n ,text\n", "line 2: the row has no name"},
 		{"p.csv", "act,prompt\na,\"open\nb,two\n", "line 2: a quote opens"},
 		{"p.csv", "act,prompt\na,\"open\nb,\"two\"\n", "line 2: text follows"},
@@ -127,7 +128,7 @@ func TestFolder(t *testing.T) {
 	}
 	_ = os.Symlink("../private", filepath.Join(dir, "in/out"))
 	in := filepath.Join(dir, "in")
-	plan, err := NewPlan(t.Context(), []string{in, in + "/"}, nil)
+	plan, err := NewPlan(t.Context(), []string{in, in + "/", filepath.Join(in, "a/rows.csv")}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"coffer/internal/fail"
+	"coffer/internal/text"
 )
 
 // maxPreamble is how many rows of titles and notes may stand above the header.
@@ -47,6 +48,8 @@ func (c *collection) readTable(format Format) error {
 		case blank(row), n == h.skip, n == 1 && strings.HasPrefix(row[0], "sep="):
 		case n < h.skip:
 			c.result.LeftOut = append(c.result.LeftOut, fmt.Sprintf("line %d, above the titles", line))
+		case len(row) == 1 && row[0] == "```":
+			c.result.LeftOut = append(c.result.LeftOut, fmt.Sprintf("line %d, a Markdown fence", line))
 		case h.skip > 0 && h.repeatedIn(row):
 			c.result.LeftOut = append(c.result.LeftOut, fmt.Sprintf("line %d, the titles again", line))
 		default:
@@ -102,9 +105,9 @@ func (o Options) findHeader(head []byte, format Format) (header, error) {
 		}
 	}
 	name, _ := strconv.Atoi(o.NameColumn)
-	text, _ := strconv.Atoi(o.TextColumn)
-	if min(name, text) > 0 && name != text && max(name, text) <= len(widest.titles) {
-		return header{delimiter: widest.delimiter, titles: make([]string, len(widest.titles)), columns: columns{name - 1, text - 1, -1}}, nil
+	body, _ := strconv.Atoi(o.TextColumn)
+	if min(name, body) > 0 && name != body && max(name, body) <= len(widest.titles) {
+		return header{delimiter: widest.delimiter, titles: make([]string, len(widest.titles)), columns: columns{name - 1, body - 1, -1}}, nil
 	}
 	return header{}, o.errColumns(widest.titles)
 }
@@ -128,7 +131,7 @@ func (h header) label(column int) string {
 func (h header) item(row []string, line int) (Item, error) {
 	at := h.columns
 	if len(row) <= max(at.name, at.text) || (len(row) > len(h.titles) && !blank(row[len(h.titles):])) {
-		return Item{}, fail.New(nil, "the row has %d cells where the table has %d", len(row), len(h.titles)).
+		return Item{}, fail.New(nil, "the row has %s where the table has %d", text.Count(len(row), "cell"), len(h.titles)).
 			Hint("put quotes around a cell that holds %q or a line break", h.delimiter)
 	}
 	item := Item{Name: row[at.name], Body: []byte(row[at.text]), Line: line}

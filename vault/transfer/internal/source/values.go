@@ -126,7 +126,8 @@ func (v *values) next() (raw []byte, line int, err error) {
 		if err = json.Unmarshal(raw, new(json.RawMessage)); errors.As(err, &syntax) {
 			line += bytes.Count(raw[:max(syntax.Offset-1, 0)], []byte("\n"))
 		}
-		return nil, line, AtLine(line, fail.New(errShape, "not valid JSON: %v", err))
+		return nil, line, AtLine(line, fail.New(errShape, "not valid JSON: %v", err).
+			Hint("fix that line; JSON has no comments, Markdown fences or comma after the last field"))
 	}
 	return raw, line, nil
 }
