@@ -11,11 +11,13 @@ import (
 // patience outlasts the rotation of a very large vault.
 const patience = 2 * time.Minute
 
+func lockPath(vaultPath string) string { return vaultPath + ".lock" }
+
 // Lock takes the vault's lock file, and gives the function that releases it.
 // bbolt's own lock will not do: it is on the file, so a process that waited
 // through a rotation would commit to the old, unlinked one.
 func Lock(ctx context.Context, vaultPath string) (release func(), err error) {
-	file, err := os.OpenFile(vaultPath+".lock", os.O_RDWR|os.O_CREATE, 0o600)
+	file, err := os.OpenFile(lockPath(vaultPath), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}

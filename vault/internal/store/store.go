@@ -3,9 +3,8 @@
 package store
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
-	"io"
 	"os"
 	"time"
 
@@ -51,6 +50,8 @@ const (
 	Lenient
 	// unsynced is for a file that nobody sees until Finish.
 	unsynced
+	// fresh is for a file that this process made from nothing, whose pages need no checking.
+	fresh
 )
 
 // DB is an open file with one transaction, which begins when needed. Slices it
@@ -67,6 +68,13 @@ type DB struct {
 	pending int
 	touched int
 	stuck   bool // bbolt panicked while it held its own locks
+
+	// The last commit, as read without bbolt.
+	meta     metaPage
+	free     freelist // read only if the file is Writable
+	snapshot *snapshot
+	scouts   [bucketCount]*scout
+	stamps   *os.File
 }
 
 type write struct {
@@ -80,14 +88,24 @@ func Open(path string, mode Mode) (*DB, error) {
 	if mode&Writable != 0 {
 		flag = os.O_RDWR
 	}
-	file, err := os.OpenFile(path, flag, 0)
+	file, err := openRegular(path, flag)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkHeader(file, mode&Lenient != 0); err != nil {
-		return nil, errors.Join(err, file.Close())
+	return open(file, mode, func(db *DB) error {
+		if err := db.checkFormat(); err != nil || mode&Writable == 0 {
+			return err
+		}
+		return db.trustFreelist()
+	})
+}
+
+// openRegular looks first, since opening a named pipe would wait for ever.
+func openRegular(path string, flag int) (*os.File, error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, fail.New(fail.ErrDamaged, "%s is not a vault: it is not a regular file", path).Hint("name the right file with --vault")
 	}
-	return open(file, mode, (*DB).checkFormat)
+	return os.OpenFile(path, flag, 0)
 }
 
 // Create starts a new, empty file that is not synced until Finish.
@@ -96,7 +114,7 @@ func Create(path string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	return open(file, Writable|unsynced, func(db *DB) error {
+	return open(file, Writable|unsynced|fresh, func(db *DB) error {
 		for _, name := range bucketNames {
 			if _, err := db.begin().CreateBucket([]byte(name)); err != nil {
 				return err
@@ -110,6 +128,11 @@ func Create(path string) (*DB, error) {
 func open(file *os.File, mode Mode, prepare func(*DB) error) (*DB, error) {
 	db := &DB{file: file, mode: mode}
 	err := Guard(func() (err error) {
+		if mode&fresh == 0 {
+			if err := db.readCommit(); err != nil {
+				return err
+			}
+		}
 		db.bolt, err = bolt.Open(file.Name(), 0o600, &bolt.Options{
 			Timeout:      5 * time.Second,
 			ReadOnly:     mode&Writable == 0,
@@ -134,6 +157,15 @@ func open(file *os.File, mode Mode, prepare func(*DB) error) (*DB, error) {
 	return db, nil
 }
 
+// readCommit reads what bbolt takes on trust as it opens a file.
+func (db *DB) readCommit() (err error) {
+	db.free = freelist{}
+	if db.meta, err = checkHeader(db.file, db.mode&Lenient != 0); err == nil && db.mode&Writable != 0 {
+		db.free, err = readFreelist(db.file, db.meta)
+	}
+	return err
+}
+
 func (db *DB) begin() *bolt.Tx {
 	if db.tx == nil {
 		db.stuck = true
@@ -148,6 +180,9 @@ func (db *DB) begin() *bolt.Tx {
 
 func (db *DB) bucket(b Bucket) *bolt.Bucket {
 	if db.buckets[b] == nil {
+		if db.mode&fresh == 0 {
+			db.scouts[b] = &scout{snapshot: db.pages(), root: must(db.pages().table(b))}
+		}
 		found := db.begin().Bucket([]byte(b.String()))
 		if found == nil {
 			panic(abort{Damaged("its table %q is missing", b)})
@@ -163,7 +198,9 @@ func (db *DB) bucket(b Bucket) *bolt.Bucket {
 
 // Get gives a row's value, or nil.
 func (db *DB) Get(b Bucket, key []byte) []byte {
-	value := db.bucket(b).Get(key)
+	bucket := db.bucket(b)
+	db.scouts[b].reach(key)
+	value := bucket.Get(key)
 	db.touch(len(value) + 512)
 	return value
 }
@@ -182,10 +219,13 @@ func (db *DB) apply(w write) {
 		db.journal = append(db.journal, w)
 	}
 	db.pending += len(w.key) + len(w.value) + 64
+	bucket := db.bucket(w.bucket)
 	if w.value == nil {
-		db.err = db.bucket(w.bucket).Delete(w.key)
+		db.scouts[w.bucket].around(w.key)
+		db.err = bucket.Delete(w.key)
 	} else {
-		db.err = db.bucket(w.bucket).Put(w.key, w.value)
+		db.scouts[w.bucket].reach(w.key)
+		db.err = bucket.Put(w.key, w.value)
 	}
 }
 
@@ -198,7 +238,16 @@ func (db *DB) Commit() error {
 	if db.err != nil {
 		return db.err
 	}
-	return db.begin().Commit()
+	err := db.begin().Commit()
+	if db.mode&fresh != 0 {
+		return err
+	}
+	// Even a commit that failed may have reached the file.
+	if readErr := db.readCommit(); err != nil || readErr != nil {
+		return cmp.Or(err, readErr)
+	}
+	db.stamp()
+	return nil
 }
 
 // Rollback forgets the writes.
@@ -209,6 +258,7 @@ func (db *DB) Rollback() {
 		db.stuck = false
 	}
 	db.buckets, db.err, db.journal, db.pending = [bucketCount]*bolt.Bucket{}, nil, nil, 0
+	db.snapshot, db.scouts = nil, [bucketCount]*scout{}
 }
 
 // Finish commits and syncs a file from Create or Fork.
@@ -231,49 +281,8 @@ func (db *DB) Close() {
 	} else {
 		_ = db.bolt.Close() // every write was synced or abandoned before
 	}
+	if db.stamps != nil {
+		_ = db.stamps.Close()
+	}
 	db.file = nil
-}
-
-// Fork copies the file to path, and moves the uncommitted writes there. The
-// copy is not synced until Finish.
-func (db *DB) Fork(path string) (*DB, error) {
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if _, err = db.file.Seek(0, io.SeekStart); err == nil {
-		_, err = io.CopyN(file, db.file, db.begin().Size())
-	}
-	if err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	defer db.Rollback()
-	return open(file, Writable|unsynced, func(fork *DB) error {
-		for _, w := range db.journal {
-			fork.apply(w)
-		}
-		return errors.Join(db.err, fork.Commit())
-	})
-}
-
-// Buckets lists every bucket.
-func Buckets() []Bucket {
-	all := make([]Bucket, bucketCount)
-	for i := range all {
-		all[i] = Bucket(i)
-	}
-	return all
-}
-
-// Same reports whether a bucket has the same rows in both files.
-func (db *DB) Same(other *DB, b Bucket) bool {
-	theirs := other.Cursor(b)
-	otherKey, otherValue := theirs.Seek(nil)
-	for key, value := range db.Rows(b, nil) {
-		if !bytes.Equal(key, otherKey) || !bytes.Equal(value, otherValue) {
-			return false
-		}
-		otherKey, otherValue = theirs.Next()
-	}
-	return otherKey == nil
 }
