@@ -158,7 +158,7 @@ func (e *pinEntry) given(tries int) ([]byte, error) {
 func (e *pinEntry) confirmLastTry(ctx context.Context) error {
 	choice, err := e.signer.config.Dialog.Choose(ctx, Question{
 		Problem: e.problem,
-		Text:    fmt.Sprintf("YubiKey %d has 1 try left. One more wrong PIN blocks it until you enter its PUK.", e.serial),
+		Text:    fmt.Sprintf("YubiKey %d has 1 try left.\nOne more wrong PIN blocks it until you enter its PUK.", e.serial),
 		Options: []string{"Stop here", "Use the last try"},
 	})
 	if err != nil {
@@ -194,7 +194,7 @@ func (s *Signer) replaceFactoryPIN(ctx context.Context, serial uint32) error {
 	if s.config.Dialog != nil && !s.config.Defaults {
 		var err error
 		if choice, err = s.config.Dialog.Choose(ctx, Question{
-			Text:    "This YubiKey has the factory PIN, so whoever finds it can use it. Its PUK, which resets the PIN, is probably the factory's too.",
+			Text:    "This YubiKey has the factory PIN, so whoever finds it can use it.\nIts PUK, which resets the PIN, may be the factory's too.",
 			Options: []string{"Change the PIN and the PUK", "Change only the PIN", "Keep the factory PIN"},
 		}); err != nil {
 			return err

@@ -69,7 +69,7 @@ func (d *dialog) intro(question piv.Question) string {
 		lines = append(lines, kit.Dim.Render(d.notes[len(d.notes)-1]))
 	}
 	d.notes = nil
-	return strings.Join(append(lines, text.Escape(question.Text)), "\n")
+	return strings.Join(append(lines, text.EscapeLines(question.Text)), "\n")
 }
 
 func (d *dialog) Secret(ctx context.Context, question piv.Question) ([]byte, error) {
