@@ -13,7 +13,11 @@ import (
 
 func init() {
 	keyflow.Register(yubikey.Source())
-	registerTab(4, "Keys", func(s *session) kit.Tab { return keys.New(s.ui, s.vault, s.lock) })
+	registerTab(4, "Keys", func(s *session) kit.Tab {
+		tab := keys.New(s.ui, s.vault, s.lock)
+		tab.Demo = s.demoDir != ""
+		return tab
+	})
 	registerBanner(rotationDue)
 }
 

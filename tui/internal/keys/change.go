@@ -22,6 +22,10 @@ func bold(name string) string { return kit.Bold.Render(text.Escape(name)) }
 // open is not enough to change who can open it.
 func (t *Tab) afresh(then func()) {
 	id, file := t.vault.Identity(), t.vault.File()
+	if t.Demo && id.Name == "demo" {
+		then()
+		return
+	}
 	keyflow.Use(t.ui, "Confirm with your key", id, func(ctx context.Context, signers ...signer.Signer) error {
 		again, err := file.Unlock(ctx, signers...)
 		if err == nil {

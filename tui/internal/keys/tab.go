@@ -22,6 +22,9 @@ const (
 
 // Tab is the screen.
 type Tab struct {
+	// Demo spares the user a passphrase that they never chose.
+	Demo bool
+
 	ui    *kit.UI
 	vault *vault.Vault
 	lock  func()

@@ -93,7 +93,7 @@ func (t *Tab) drawChain(width int) string {
 		if !kit.Narrow(width + 4) {
 			about = "signed by " + kit.Clip(text.Escape(h.By), 14) + " · " + about
 		}
-		lines = append(lines, kit.Spread(kit.Dim.Render(keytext.Date(h.Time))+"  "+keytext.Handover(h), kit.Dim.Render(about), width))
+		lines = append(lines, kit.Spread(kit.Dim.Render(keytext.Date(h.Time))+"  "+keytext.Handover(h), kit.Dim.Render(about), min(width, 100)))
 	}
 	return strings.Join(lines, "\n")
 }

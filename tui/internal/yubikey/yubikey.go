@@ -4,6 +4,7 @@ package yubikey
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -20,10 +21,15 @@ func Source() keyflow.Source {
 }
 
 func missing(ctx context.Context, _ *kit.UI, key signer.Key) string {
-	if err := piv.Ready(ctx, key); err != nil {
-		return strings.ReplaceAll(err.Error(), "\n  ", "; ") + ", then press enter"
+	err := piv.Ready(ctx, key)
+	if err == nil {
+		return ""
 	}
-	return ""
+	why := strings.ReplaceAll(err.Error(), "\n  ", "; ")
+	if errors.Is(err, piv.ErrNoCard) {
+		why += " and press enter"
+	}
+	return why
 }
 
 // choices leaves the readers alone until the user has asked for a YubiKey.
