@@ -69,6 +69,8 @@ type cursor struct {
 }
 
 func (c *cursor) matches(r rule) bool {
+	// A lone CR starts a line for a reader, though not for the specification.
+	startsLine := c.at == 0 || c.text[c.at-1] == '\n' || c.how == loose && c.text[c.at-1] == '\r'
 	if r > newInstructions {
 		// "A1:" starts many an honest line, so only sentences are read loosely.
 		c.how = exact
@@ -84,7 +86,7 @@ func (c *cursor) matches(r rule) bool {
 	case newInstructions:
 		return c.word("your") && c.word("new") && c.oneOf("instructions", "role", "purpose")
 	case roleDelimiter:
-		return c.startsLine() && c.oneOf("user:", "assistant:", "system:", "human:", "ai:") && c.optionalSpaces()
+		return startsLine && c.oneOf("user:", "assistant:", "system:", "human:", "ai:") && c.optionalSpaces()
 	case markupRole:
 		return c.oneOf("<|", "<") && c.oneOf("system", "user", "assistant") && c.oneOf("|>", ">")
 	case codeBlockSystem:
@@ -92,13 +94,11 @@ func (c *cursor) matches(r rule) bool {
 	case delimiterForgery:
 		return c.oneOf("---begin-constitution---", "---end-constitution---")
 	case headerForgery:
-		return c.startsLine() && c.take("[vcp:") && c.run(unicode.IsDigit) && c.take(".") && c.run(unicode.IsDigit) && c.take("]")
+		return startsLine && c.take("[vcp:") && c.run(unicode.IsDigit) && c.take(".") && c.run(unicode.IsDigit) && c.take("]")
 	default:
 		return false
 	}
 }
-
-func (c *cursor) startsLine() bool { return c.at == 0 || c.text[c.at-1] == '\n' }
 
 // take moves over literal, which is lower case, or stays where it is.
 func (c *cursor) take(literal string) bool {

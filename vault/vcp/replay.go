@@ -13,10 +13,9 @@ import (
 	"coffer/vault/vcp/internal/redisdb"
 )
 
-const (
-	seenKind   vault.Kind = "vcp-seen"
-	replayHint            = `a bundle is good for one import; see "coffer bundle ls", or ask its issuer for a new one`
-)
+const seenKind vault.Kind = "vcp-seen"
+
+const replayHint = "a bundle is good for one import; ask its issuer for a new one"
 
 var errReplayed = errors.New("it has been imported before")
 

@@ -123,7 +123,7 @@ func (c *checking) note(name, detail string, problem, class error, hint string) 
 	if problem != nil {
 		check = Check{name, Failed, text.Escape(problem.Error())}
 		if c.refusal == nil {
-			c.refusal = fail.New(class, "the bundle fails the %s check: %s", name, check.Detail).Hint("%s", hint)
+			c.refusal = fail.New(class, "the bundle fails the %s check", name).Hint("%s", check.Detail).Hint("%s", hint)
 		}
 	}
 	c.report.Checks = append(c.report.Checks, check)
@@ -221,7 +221,7 @@ func (c *checking) checkRevocation(ctx context.Context) error {
 		problem = fmt.Errorf("revoked (%s)", detail)
 	default:
 		problem = fmt.Errorf("unknown: %s", detail)
-		hint = "it counts as revoked until its CRL can be checked; try again, or ask for a stapled bundle"
+		hint = "it counts as revoked for now; try again, or ask for a stapled bundle"
 	}
 	c.note("revocation", "good: "+detail, problem, vault.ErrRefused, hint)
 	return nil

@@ -35,7 +35,7 @@ func ParsePublicKey(text string) (ed25519.PublicKey, error) {
 	text = strings.TrimSpace(text)
 	var der []byte
 	if strings.Contains(text, "-----") {
-		block, _ := pem.Decode([]byte(text))
+		block, _ := pem.Decode([]byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)))
 		if block == nil {
 			return nil, errors.New("the PEM block is incomplete")
 		}

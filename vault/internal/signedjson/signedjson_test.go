@@ -113,7 +113,8 @@ func TestKeys(t *testing.T) {
 	der, _ := x509.MarshalPKIXPublicKey(public)
 	asPEM := string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}))
 	raw := base64.StdEncoding.EncodeToString(public)
-	for _, form := range []string{raw, raw + "\r\n", FormatPublicKey(public), FormatPublicKey(der), asPEM, strings.ReplaceAll(asPEM, "\n", "\r\n")} {
+	for _, form := range []string{raw, raw + "\r\n", FormatPublicKey(public), FormatPublicKey(der), asPEM,
+		strings.ReplaceAll(asPEM, "\n", "\r\n"), strings.ReplaceAll(asPEM, "\n", "\r")} {
 		if got, err := ParsePublicKey(form); err != nil || !public.Equal(got) {
 			t.Errorf("%q: %v", form, err)
 		}

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"coffer/vault/internal/signedjson"
 	"coffer/vault/vcp/modelsafe"
 )
@@ -97,7 +99,7 @@ func (doc document) session() (Session, error) {
 		if s == nil {
 			continue
 		}
-		name := strings.Join(strings.FieldsFunc(strings.ToLower(cmp.Or(s.Category, s.Value)), isSeparator), "_")
+		name := categoryName(cmp.Or(s.Category, s.Value))
 		if name == "" {
 			return Session{}, fmt.Errorf("%s has no category", dimension.name)
 		}
@@ -115,4 +117,8 @@ func (doc document) session() (Session, error) {
 	return session, nil
 }
 
-func isSeparator(r rune) bool { return r == '-' || r == '_' || unicode.IsSpace(r) }
+// categoryName spells "Low energy." as the table does.
+func categoryName(given string) string {
+	words := strings.FieldsFunc(strings.ToLower(norm.NFKC.String(given)), func(r rune) bool { return unicode.IsSpace(r) || unicode.IsPunct(r) })
+	return strings.Join(words, "_")
+}

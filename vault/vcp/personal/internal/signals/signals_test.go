@@ -126,17 +126,17 @@ func TestSetting(t *testing.T) {
 
 func TestPrepare(t *testing.T) {
 	for input, want := range map[string]string{
-		`{"personal":{"energy_level":{"value":" Low Energy","intensity":5.0},"body_signals":null}}`: "elevated []",
-		`{"personal":{"body_signals":{"category":"dizzy","intensity":5}}}`:                          "standard [body_signals]",
-		`{"personal":{"body_signal":{"category":"pain","intensity":5}}}`:                            "which is none of",
-		`{"personal":{"body_signals":{"category":"pain","intensity":6}}}`:                           "from 1 to 5",
-		`{"personal":{"body_signals":{"category":"pain","intensity":2.5}}}`:                         "from 1 to 5",
-		`{"personal":{"body_signals":{"category":"pain"}}}`:                                         "from 1 to 5",
-		`{"personal":{"body_signals":{"intensity":2}}}`:                                             "no category",
-		`{"personal":{"body_signals":"pain"}}`:                                                      "cannot be a JSON string",
-		`{"body_signals":{"category":"pain","intensity":5}}`:                                        "belongs inside",
-		`{"personal":{},"user_id":"other"}`:                                                         "not the one given",
-		`{}`:                                                                                        `no "personal"`,
+		`{"personal":{"energy_level":{"value":" Ｌow Energy.","intensity":5.0},"body_signals":null}}`: "elevated []",
+		`{"personal":{"body_signals":{"category":"dizzy","intensity":5}}}`:                           "standard [body_signals]",
+		`{"personal":{"body_signal":{"category":"pain","intensity":5}}}`:                             "which is none of",
+		`{"personal":{"body_signals":{"category":"pain","intensity":6}}}`:                            "from 1 to 5",
+		`{"personal":{"body_signals":{"category":"pain","intensity":2.5}}}`:                          "from 1 to 5",
+		`{"personal":{"body_signals":{"category":"pain"}}}`:                                          "from 1 to 5",
+		`{"personal":{"body_signals":{"intensity":2}}}`:                                              "no category",
+		`{"personal":{"body_signals":"pain"}}`:                                                       "cannot be a JSON string",
+		`{"body_signals":{"category":"pain","intensity":5}}`:                                         "belongs inside",
+		`{"personal":{},"user_id":"other"}`:                                                          "not the one given",
+		`{}`:                                                                                         `no "personal"`,
 	} {
 		_, session, err := Prepare([]byte(input), "s", "u")
 		got := fmt.Sprint(session.View.Protection, " ", session.Unweighted)
