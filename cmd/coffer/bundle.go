@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"os"
 	"strconv"
+	"strings"
 	"time"
 
+	"github.com/charmbracelet/x/ansi"
 	"github.com/spf13/cobra"
 
 	"coffer/internal/fail"
@@ -31,8 +33,8 @@ func init() {
 }
 
 // redisFlag gives the Redis URL. The variable keeps a password out of the arguments.
-func redisFlag(cmd *cobra.Command, purpose string) func() string {
-	given := cmd.Flags().String("redis", "", purpose+" in Redis at `URL` (default $COFFER_REDIS_URL)")
+func redisFlag(cmd *cobra.Command) func() string {
+	given := cmd.Flags().String("redis", "", "use Redis at `URL` (default $COFFER_REDIS_URL)")
 	return func() string { return cmp.Or(*given, os.Getenv("COFFER_REDIS_URL")) }
 }
 
@@ -52,8 +54,8 @@ func (a *app) readBundle(ctx context.Context, path string) (vcp.Bundle, error) {
 func (a *app) judgeBundle(cmd *cobra.Command, judge func(context.Context, *vault.Vault, vcp.Bundle, vcp.Policy) (vcp.Report, error)) {
 	var policy vcp.Policy
 	thresholdFlag(cmd, &policy.Threshold)
-	redisURL := redisFlag(cmd, "also track replays")
-	cmd.Flags().Func("at", "judge at `TIME`, as 2026-12-22T12:00:00Z or a date in UTC", func(given string) (err error) {
+	redisURL := redisFlag(cmd)
+	cmd.Flags().Func("at", "judge at `TIME`, as 2026-12-22 or in RFC 3339", func(given string) (err error) {
 		for _, layout := range []string{time.RFC3339, time.DateOnly} {
 			if policy.At, err = time.Parse(layout, given); err == nil {
 				return nil
@@ -93,7 +95,14 @@ func (a *app) printChecks(report vcp.Report) {
 	marks := map[string]string{vcp.Passed: "ok", vcp.Failed: "FAILED", vcp.Skipped: "skipped"}
 	var rows [][]string
 	for _, check := range report.Checks {
-		rows = append(rows, []string{"  " + check.Name, marks[check.Result], check.Detail})
+		lines := []string{check.Detail}
+		if isTerminal(a.stdout) {
+			lines = strings.Split(ansi.Wrap(check.Detail, 56, ""), "\n")
+		}
+		rows = append(rows, []string{"  " + check.Name, marks[check.Result], lines[0]})
+		for _, line := range lines[1:] {
+			rows = append(rows, []string{"", "", line})
+		}
 	}
 	a.printFields(rows)
 	a.printFindings("content", report.Scan)
@@ -117,7 +126,7 @@ func bundleImportCommand(a *app) *cobra.Command {
 		Short:   "Check a bundle and save it as a prompt",
 		Example: "  coffer bundle import editor.json\n  coffer bundle import editor.json --name team/editor",
 	}
-	name := cmd.Flags().String("name", "", "the prompt's `NAME` (default: the issuer and the id's path)")
+	name := cmd.Flags().String("name", "", "the prompt's `NAME` (default ISSUER/PATH)")
 	a.judgeBundle(cmd, func(ctx context.Context, v *vault.Vault, b vcp.Bundle, policy vcp.Policy) (vcp.Report, error) {
 		return vcp.Import(ctx, v, b, *name, policy)
 	})

@@ -17,7 +17,7 @@ import (
 )
 
 func issuerFlags(cmd *cobra.Command, id *vcp.Identity) {
-	cmd.Flags().StringVar(&id.Issuer, "issuer", "", "sign as `ISSUER`, like example.org (default: the only one so far)")
+	cmd.Flags().StringVar(&id.Issuer, "issuer", "", "sign as `ISSUER` (default: the only one so far)")
 	cmd.Flags().StringVar(&id.KeyID, "key-id", "", "sign with the key `ID` (default: the newest)")
 }
 
@@ -115,7 +115,7 @@ is only renewed: do that before each one falls due.`,
 	var w vcp.Withdrawal
 	issuerFlags(cmd, &w.Identity)
 	lifeFlag(cmd, &w.Life, "how `LONG` until the next CRL is due (default 24h)")
-	cmd.Flags().StringVar(&w.Reason, "reason", "", "`WHY`: key_compromise, content_unsafe, superseded or issuer_request")
+	cmd.Flags().StringVar(&w.Reason, "reason", "", "`WHY`: key_compromise, content_unsafe, superseded or\nissuer_request (the default)")
 	cmd.Flags().StringSliceVar(&w.JTIs, "jti", nil, "revoke the one copy with this `JTI`")
 	write := a.signedOutFlag(cmd)
 	cmd.RunE = a.withVault(func(cmd *cobra.Command, v *vault.Vault, args []string) error {

@@ -36,7 +36,7 @@ or 15 minutes.`,
 func (a *app) onSession(cmd *cobra.Command, run func(ctx context.Context, store *personal.Store, user string, args []string) error) *cobra.Command {
 	user := cmd.Flags().String("user", "", "the `ID` of the session's owner (required)")
 	_ = cmd.MarkFlagRequired("user") // it fails only for an unknown flag
-	redisURL := redisFlag(cmd, "keep sessions")
+	redisURL := redisFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		store, err := personal.Open(personal.Config{
 			Getenv: os.Getenv, RedisURL: redisURL(),

@@ -21,7 +21,7 @@ import (
 func init() { register("scan", groupModels, scanCommand) }
 
 func thresholdFlag(cmd *cobra.Command, threshold *guard.Severity) {
-	cmd.Flags().TextVar(threshold, "threshold", guard.Medium, "refuse findings from `LEVEL` up: medium, high or critical")
+	cmd.Flags().TextVar(threshold, "threshold", guard.Medium, "refuse from `LEVEL` up: medium, high or\ncritical")
 }
 
 func scanCommand(a *app) *cobra.Command {
@@ -39,7 +39,7 @@ which a critical one always does. Nothing is ever changed.`,
 	var threshold guard.Severity
 	thresholdFlag(cmd, &threshold)
 	records := cmd.Flags().Bool("vault-records", false, "scan every prompt and memory in the vault")
-	accept := cmd.Flags().String("accept", "", "let the prompt `NAME` reach a model despite its findings")
+	accept := cmd.Flags().String("accept", "", "accept the findings of the prompt `NAME`")
 	revision := revisionFlag(cmd, "with --accept: revision `N`, not the current one")
 	encoding := cmd.Flags().String("encoding", "", "the code `PAGE` of files that are not Unicode")
 	cmd.MarkFlagsMutuallyExclusive("vault-records", "accept")
@@ -147,11 +147,7 @@ func (a *app) scanFiles(ctx context.Context, args []string, encoding string, thr
 // files than a process may have open.
 func (a *app) readWhole(ctx context.Context, path string, limit int) ([]byte, error) {
 	own := app{stdin: a.stdin, stderr: a.stderr, out: a.out}
-	defer func() {
-		for _, cleanup := range own.cleanups {
-			cleanup()
-		}
-	}()
+	defer func() { _ = own.close() }() // a failed write stays in a.out
 	return own.readInput(ctx, path, limit)
 }
 

@@ -111,9 +111,15 @@ func trustListCommand(a *app) *cobra.Command {
 			}
 			var rows [][]string
 			for _, key := range keys {
-				rows = append(rows, []string{key.Issuer, key.KeyID, cmp.Or(key.PublicKey, key.Algorithm), strings.Join(key.CRLHosts, ",")})
+				row := []string{key.Issuer, key.KeyID, cmp.Or(key.PublicKey, key.Algorithm), strings.Join(key.CRLHosts, ",")}
+				// A key and its hosts are too wide for one line of a terminal.
+				if isTerminal(a.stdout) && row[3] != "" {
+					rows = append(rows, row[:3], []string{"", "", "CRL from " + row[3]})
+				} else {
+					rows = append(rows, row)
+				}
 			}
-			a.printTable([]string{"ISSUER", "ID", "KEY", "CRL HOSTS"}, rows)
+			a.printTable([]string{"ISSUER", "ID", "KEY"}, rows)
 			return nil
 		}),
 	}
