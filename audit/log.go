@@ -88,7 +88,7 @@ func tooManyUnsigned(head Checkpoint) error {
 func (r *Reader) End(head Checkpoint) int64 { return min(r.size, head.Size+maxUnauthenticated) }
 
 func (e Entry) mayBeUnsigned() bool {
-	return e.Unauthenticated && e.Record == 0 && e.Root == [32]byte{} && e.Note == [32]byte{} &&
+	return e.Unauthenticated && e.Record == 0 && e.Answers == 0 && e.Root == [32]byte{} && e.Note == [32]byte{} &&
 		(e.Action != Unlock || e.Outcome != OK)
 }
 
