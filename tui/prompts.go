@@ -6,5 +6,5 @@ import (
 )
 
 func init() {
-	registerTab(1, "Prompts", func(s *session) kit.Tab { return prompts.New(s.ui, s.vault, s.lockBecause) })
+	registerTab(1, "Prompts", func(s *session) kit.Tab { return prompts.New(s.ui, s.vault, s.evict, &s.lastPrompt) })
 }

@@ -28,7 +28,7 @@ func TestRenameDeleteUndoAndPurge(t *testing.T) {
 	term := o.open().See("alpha").Press("r", "ctrl+u").Type("b\r").See("already").Press("ctrl+u").Type("c\r").See("Renamed to c")
 	term.Press("d").See("Deleted c", "1 prompt").Press("u").See("Restored c", "2 prompts")
 	o.holds("c", "alpha")
-	term.Press("d").See("Deleted c").Press("D").See("In the trash").Press("d").See("Purge for ever?").Press("y").See("The trash is empty")
+	term.Press("d").See("Deleted c").Press("D").See("In the trash", "alpha").Press("d").See("Purge for ever?").Press("y").See("The trash is empty")
 	if o.command("restore", "c").Run() == nil {
 		t.Error("a purged prompt was restored")
 	}
@@ -147,4 +147,24 @@ func TestABoundPromptAndItsDraftOpenOnlyWithThePrefix(t *testing.T) {
 		t.Errorf("saving unbound the prompt: %q", out)
 	}
 	term.Press("esc").See("o opens it").Press("o").Paste(prefix).Press("enter").See("more hidden words")
+}
+
+func TestOneDamagedRecordLeavesTheRestAndHistoryRepairsIt(t *testing.T) {
+	o := operatorWith(t, "a", "sound", "a", "doomed", "b", "beta")
+	file, err := os.ReadFile(o.path("work.coffer"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	// The key of the heading of record 1, revision 2; its sealed value follows it.
+	key := "h\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02"
+	pieces := strings.Split(string(file), key)
+	for i := 1; i < len(pieces); i++ {
+		piece := []byte(pieces[i])
+		piece[50] ^= 1
+		pieces[i] = string(piece)
+	}
+	o.write("work.coffer", strings.Join(pieces, key))
+	term := o.open().See("<corrupted>", "is damaged").Press("e").See("Edit: it is damaged").Press("j").See("beta")
+	term.Press("k", "h").See("History").Press("j").See("sound").Press("r").See("Restored rev 1").Gone("<corrupted>")
+	o.holds("a", "sound")
 }

@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"time"
 
 	"coffer/internal/fail"
-	"coffer/tui/internal/gate"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
 )
@@ -23,15 +21,17 @@ type session struct {
 	vault   *vault.Vault // nil while locked
 	demoDir string       // empty unless this is the demo
 
-	demoKey   func(context.Context) (*vault.Vault, error)
-	idleLimit time.Duration
-	keyName   string
-	tabs      []*tab
-	current   int
-	version   *[32]byte // as last seen; nil before the first look
-	checker   kit.Loader
-	warnings  []string
-	warned    bool // the warnings are those of version
+	demoKey    func(context.Context) (*vault.Vault, error)
+	idleLimit  time.Duration
+	keyName    string
+	tabs       []*tab
+	current    int
+	lastPrompt vault.RecordID // where the cursor was; an id says nothing while locked
+	spared     bool           // the user chose a draft over a lock that could not seal it
+	version    *[32]byte      // as last seen; nil before the first look
+	checker    kit.Loader
+	warnings   []string
+	warned     bool // the warnings are those of version
 }
 
 type tab struct {
@@ -59,7 +59,7 @@ func (s *session) unlocked(v *vault.Vault) {
 	s.ui.Reset()
 	v.LogReadsOnce()
 	s.keyName = v.Identity().Name
-	s.vault, s.version, s.warned = v, nil, false
+	s.vault, s.version, s.warned, s.spared = v, nil, false, false
 	for _, kind := range tabKinds {
 		s.tabs = append(s.tabs, &tab{Tab: kind.open(s), tabKind: kind, stale: true})
 	}
@@ -133,7 +133,7 @@ func (s *session) check() {
 		return now, nil
 	}, func(now sight, err error) {
 		switch {
-		case errors.Is(err, fail.ErrUnlock):
+		case errors.Is(err, fail.ErrUnlock) && !s.spared:
 			s.lockBecause(kit.Explain(err))
 			return
 		case err != nil:
@@ -150,70 +150,4 @@ func (s *session) check() {
 			s.show(s.current)
 		}
 	})
-}
-
-func (s *session) sealDrafts() error {
-	screens := make([]kit.Screen, len(s.tabs))
-	for i, t := range s.tabs {
-		screens[i] = t.Tab
-	}
-	return sealDrafts(s.ui, screens...)
-}
-
-// lock seals the drafts, forgets the keys and shows the lock screen.
-func (s *session) lock() { s.lockBecause("") }
-
-func (s *session) lockBecause(reason string) {
-	if s.vault == nil {
-		return
-	}
-	if err := s.sealDrafts(); err != nil {
-		s.offerToLose(err, "lock", func() { s.forget(reason) })
-		return
-	}
-	s.forget(reason)
-}
-
-func (s *session) quit() {
-	if s.vault != nil {
-		if err := s.sealDrafts(); err != nil {
-			s.offerToLose(err, "quit", func() {
-				s.forget("")
-				s.ui.Exit()
-			})
-			return
-		}
-	}
-	s.ui.Exit()
-}
-
-// offerToLose keeps the vault open rather than drop the only copy of a text.
-// It stops watching meanwhile, or the idle lock would ask again each second.
-func (s *session) offerToLose(err error, verb string, proceed func()) {
-	resume := func() {
-		s.tabs[s.current].stale = true
-		s.show(s.current)
-		s.watch()
-	}
-	body := kit.Explain(err) + "\n\nGo back to copy your text out, or " + verb + " and lose it."
-	s.ui.OnClose(s.ui.Confirm("Your draft could not be sealed", body, verb+" anyway", proceed), resume)
-}
-
-func (s *session) forget(reason string) {
-	s.ui.Reset()
-	s.vault.Lock()
-	s.vault, s.tabs, s.warnings = nil, nil, nil
-	s.showLockScreen(reason, false)
-	// Go cannot wipe the strings that were on screen, but it can hand their pages back.
-	go debug.FreeOSMemory()
-}
-
-func (s *session) showLockScreen(reason string, tryAtOnce bool) {
-	screen := gate.NewLock(s.ui, s.file, reason, s.unlocked)
-	screen.DemoKey = s.demoKey
-	for _, action := range lockedActions {
-		screen.More = append(screen.More, func() kit.Binding { return action(s.ui, s.file, s.unlocked) })
-	}
-	s.ui.SetBase(screen)
-	screen.Open(tryAtOnce)
 }

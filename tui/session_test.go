@@ -25,7 +25,7 @@ func TestANewUserSetsUpWithAnAgentKeyAndFindsTheirWorkAgain(t *testing.T) {
 func TestAPastedPassphraseKeepsItsBytes(t *testing.T) {
 	const phrase = "tab\there \ufffd  "
 	o := newOperator(t)
-	term := o.open().See("Welcome").Press("enter").See("Which key", "A passphrase").Press("enter").See("Key name")
+	term := o.open().See("Welcome").Press("enter").See("Which key", "A passphrase").Press("end", "enter").See("Key name")
 	term.Press("enter").Paste(phrase).Press("enter").Type("other").Press("enter").See("differ")
 	term.Press("ctrl+u").Paste(phrase).Press("enter", "left", "enter").See("No prompts yet")
 	term.Press("L").See("The vault is locked", "Press enter").Press("enter").See("needs its passphrase")
@@ -114,5 +114,31 @@ func TestTheDemoNeedsNoKeyAndLeavesNothing(t *testing.T) {
 	o.quit(term)
 	if left, _ := os.ReadDir(o.dir); len(left) > 0 {
 		t.Errorf("the demo left %v", left)
+	}
+}
+
+func TestADraftThatCannotBeSealedIsNotDroppedUnasked(t *testing.T) {
+	o := operatorWith(t, "plan", "old")
+	term := o.open().See("old").Press("e").See("Edit plan").Type("precious ").See("precious old")
+	move := func(from, to string) {
+		if err := os.Rename(o.path(from), o.path(to)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	move("work.coffer", "away")
+	term.Press("ctrl+l").See("could not be sealed").Press("n").Gone("could not be sealed").See("precious old")
+	move("away", "work.coffer")
+	term.Press("ctrl+s").See("Saved plan")
+	o.holds("plan", "precious old")
+}
+
+func TestLockingEndsAKeptUnlock(t *testing.T) {
+	o := operatorWith(t, "plan", "private")
+	o.run("", "unlock", "--for", "1m")
+	t.Cleanup(func() { o.run("", "lock") })
+	o.agent.Run("ssh-add", "-D")
+	o.quit(o.open().See("private").Press("L").See("The vault is locked", "not here"))
+	if o.command("get", "plan").Run() == nil {
+		t.Error("the vault still opens with no key")
 	}
 }

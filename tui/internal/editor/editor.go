@@ -75,7 +75,9 @@ func Resume(ui *kit.UI, v *vault.Vault, saved func(name string)) {
 		func(drafts []leftover, err error) {
 			ui.Fail(err)
 			if i := slices.IndexFunc(drafts, func(d leftover) bool { return !d.Bound }); i >= 0 {
-				drafts[i].reopen(ui, v, "", saved)
+				if drafts[i].reopen(ui, v, "", saved); len(drafts) > 1 {
+					ui.Say("Your newest draft is back; " + text.Count(len(drafts)-1, "older one") + " will follow at later unlocks")
+				}
 			} else if len(drafts) > 0 {
 				ui.Warn("A draft of " + drafts[0].Prompt + " waits for its prefix")
 			}
@@ -214,6 +216,14 @@ func (p *Page) findFrom(offset int) {
 	p.ui.Say(fmt.Sprintf("Hit %d of %d; ctrl+n goes to the next", i+1, len(hits)))
 }
 
+func (p *Page) copy() {
+	content := p.editor.Bytes()
+	if start, end := p.editor.Selection(); start < end {
+		content = content[start:end]
+	}
+	p.ui.Copy(text.Size(len(content)), content)
+}
+
 // Typing implements kit.Typist.
 func (p *Page) Typing() bool { return true }
 
@@ -238,6 +248,7 @@ func (p *Page) Bindings() []kit.Binding {
 		kit.Bind("ctrl+f", "find", "Find text", p.find),
 		kit.Bind("ctrl+n f3", "", "Find the next hit", func() { p.findFrom(p.editor.Offset() + 1) }).Unless(p.sought == "", "nothing was sought"),
 		kit.Bind("ctrl+t", "secret", "Seal a secret into the text as a pwenc string", p.sealSecret),
+		kit.Bind("alt+c", "", "Copy the selection, or everything, to the clipboard", p.copy),
 		kit.Bind("ctrl+o", "$EDITOR", "Go on in $VISUAL or $EDITOR", p.continueOutside),
 	}, keys[2:])
 	for i, b := range bindings {

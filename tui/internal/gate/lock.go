@@ -7,6 +7,7 @@ import (
 
 	"coffer/internal/text"
 	"coffer/signer"
+	"coffer/signer/piv"
 	"coffer/tui/internal/keyflow"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
@@ -51,7 +52,9 @@ func (l *Lock) Open(tryAtOnce bool) {
 		if best < 0 {
 			best = slices.IndexFunc(keys, func(s slot) bool { return s.missing == "" })
 		}
-		if l.list.Select(best); tryAtOnce && best >= 0 {
+		// A card's own dialog waits for it to be plugged in.
+		onlyACard := len(keys) == 1 && keys[0].Key.Kind == piv.Kind
+		if l.list.Select(best); tryAtOnce && (best >= 0 || onlyACard) {
 			l.unlock()
 		}
 	})

@@ -66,7 +66,9 @@ func (d *Difference) changed(style kit.Style, sign string, lines, others []strin
 		body, ended := strings.CutSuffix(line, "\n")
 		start, end := 0, 0
 		if len(lines) == len(others) {
-			start, end = differing(body, strings.TrimSuffix(others[i], "\n"))
+			if from, to, alike := differing(body, strings.TrimSuffix(others[i], "\n")); alike {
+				body, start, end = shorten(body, from, to)
+			}
 		}
 		if d.showReturns && strings.HasSuffix(body, "\r") {
 			body += " "
@@ -83,8 +85,8 @@ func (d *Difference) changed(style kit.Style, sign string, lines, others []strin
 }
 
 // differing gives the range of line between what it shares with other at
-// either end. It is empty if they share nothing.
-func differing(line, other string) (start, end int) {
+// either end. Alike is false if they share nothing.
+func differing(line, other string) (start, end int, alike bool) {
 	shorter, tail := min(len(line), len(other)), 0
 	for start < shorter && line[start] == other[start] {
 		start++
@@ -92,13 +94,30 @@ func differing(line, other string) (start, end int) {
 	for tail < shorter-start && line[len(line)-1-tail] == other[len(other)-1-tail] {
 		tail++
 	}
-	if start == 0 && tail == 0 {
-		return 0, 0
-	}
+	alike = start > 0 || tail > 0
 	for start > 0 && start < len(line) && !utf8.RuneStart(line[start]) {
 		start--
 	}
-	return start, len(line) - tail
+	return start, len(line) - tail, alike
+}
+
+// shorten cuts what is far from the changed range out of a long line, so that
+// the old and the new line fit on one screen.
+func shorten(line string, start, end int) (string, int, int) {
+	const around, gap = 120, " […] "
+	if cut := end + around; len(line) > cut+around {
+		for cut > end && !utf8.RuneStart(line[cut]) {
+			cut--
+		}
+		line = line[:cut] + gap
+	}
+	if cut := start - around; cut > around {
+		for cut < start && !utf8.RuneStart(line[cut]) {
+			cut++
+		}
+		return gap + line[cut:], start - cut + len(gap), end - cut + len(gap)
+	}
+	return line, start, end
 }
 
 // Summary gives "+3 -1".

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"coffer/internal/fail"
 	"coffer/internal/text"
 )
 
@@ -111,12 +112,23 @@ func Load[T any](ui *UI, l *Loader, work func(context.Context) (T, error), done 
 	l.ctx, l.cancel = ctx, cancel
 	ui.loads = append(slices.DeleteFunc(ui.loads, ended), ctx)
 	ui.workers.Go(func() {
-		result, err := work(ctx)
+		result, err := survive(func() (T, error) { return work(ctx) })
 		ui.postUnlessDone(ctx, func() {
 			l.Stop()
 			done(result, err)
 		})
 	})
+}
+
+// survive turns a panic into an error. Off the UI loop it would otherwise end
+// the program with the terminal raw and the drafts unsealed.
+func survive[T any](work func() (T, error)) (result T, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fail.New(nil, "internal error: %v", cause).Hint("this is a bug in Coffer; please report what you were doing")
+		}
+	}()
+	return work()
 }
 
 func ended(ctx context.Context) bool { return ctx.Err() != nil }
@@ -148,7 +160,7 @@ func Run[T any](ui *UI, title string, work func(context.Context, *Progress) (T, 
 	ui.After(200*time.Millisecond, tick)
 	ui.workers.Go(func() {
 		defer cancel()
-		result, err := work(ctx, &t.progress)
+		result, err := survive(func() (T, error) { return work(ctx, &t.progress) })
 		ui.postUnlessDone(era, func() {
 			t.ended, ui.lastInput = true, time.Now()
 			ui.Close(t)
@@ -233,46 +245,4 @@ func (t *task) View(width, height int) string {
 		lines = append(lines, "", Dim.Render(fmt.Sprintf("%d so far", p.done)))
 	}
 	return Dialog(width, height, t.title, lines)
-}
-
-// Ask lets work put a question to the user and wait. Show runs on the UI loop,
-// opens a dialog, returns it, and sees that answer is called. If the dialog
-// closes unanswered, Ask returns context.Canceled.
-func Ask[T any](ctx context.Context, ui *UI, show func(answer func(T)) Screen) (T, error) {
-	answers, dismissed := make(chan T, 1), make(chan struct{})
-	var dialog Screen
-	ui.postUnlessDone(ctx, func() {
-		dialog = show(func(value T) {
-			select {
-			case answers <- value:
-			default:
-			}
-		})
-		// Posted, so that a dialog may close first and answer second.
-		ui.OnClose(dialog, func() { ui.Post(func() { close(dismissed) }) })
-	})
-	var none T
-	select {
-	case value := <-answers:
-		return value, nil
-	case <-ctx.Done():
-		ui.Post(func() { ui.Close(dialog) })
-		return none, ctx.Err()
-	case <-dismissed:
-		if len(answers) > 0 {
-			return <-answers, nil
-		}
-		return none, context.Canceled
-	}
-}
-
-// AskSecret lets work ask for a PIN or passphrase and wait. See [Ask].
-func (ui *UI) AskSecret(ctx context.Context, title, intro, label string) ([]byte, error) {
-	return Ask(ctx, ui, func(answer func([]byte)) Screen {
-		field := &Field{Label: label, Secret: true, Check: Required}
-		return ui.Form(title, intro, []*Field{field}, func(form *Form) {
-			answer(field.Bytes())
-			form.Close()
-		})
-	})
 }

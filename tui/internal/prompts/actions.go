@@ -145,6 +145,10 @@ func (t *Tab) askSearch() {
 
 func (t *Tab) remove() {
 	h, _ := t.selected()
+	if nameless(h) {
+		t.purge() // the trash finds a record by its name
+		return
+	}
 	t.ui.Do("Deleting", func(ctx context.Context, _ *kit.Progress) error {
 		_, err := t.vault.Remove(ctx, vault.Prompt, h.Name)
 		return err

@@ -13,7 +13,15 @@ import (
 // Bindings implements kit.Screen.
 func (t *Tab) Bindings() []kit.Binding {
 	if t.filter.Typing() {
-		return slices.Concat(t.filter.FilterBindings(), t.list.Bindings())
+		bindings := slices.Concat(t.filter.FilterBindings(), t.list.Bindings())
+		keep := bindings[0].Run
+		bindings[0].Run = func() {
+			// The next key may delete, so the list must have caught up with the filter.
+			if keep(); t.ranker.Loading() {
+				t.narrow(t.rows, false)
+			}
+		}
+		return bindings
 	}
 	var back, motions []kit.Binding
 	focus := func() { t.reading = !t.reading }
@@ -74,7 +82,7 @@ func (t *Tab) promptBindings(filter kit.Binding) []kit.Binding {
 		kit.Bind("s", "search", "Search the text of every prompt", t.askSearch),
 		readable(kit.Bind("y", "copy", "Copy to the clipboard for 45 seconds", t.copy)),
 		named(kit.Bind("h", "history", "History: compare and restore revisions", func() { history.Open(t.ui, t.vault, h.Name, 0) })),
-		named(kit.Bind("d", "delete", "Delete, to the trash", t.remove)),
+		kit.Bind("d", "delete", "Delete, to the trash", t.remove).Unless(!have, nothingSelected),
 		kit.Bind("u", "undo", "Undo the last delete", t.undoRemove).Unless(len(t.deleted) == 0, "nothing was deleted; D shows the trash"),
 		named(kit.Bind("r", "rename", "Rename", t.askRename)),
 		kit.Bind("i", "import", "Import files, a folder or a table", t.askImport),

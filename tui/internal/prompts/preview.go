@@ -1,6 +1,7 @@
 package prompts
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"slices"
@@ -31,6 +32,7 @@ type content struct {
 	heading  vault.Heading
 	body     []byte
 	hits     [][2]int
+	headings []kit.Mark
 	found    findings.Set
 	standing guard.Status
 }
@@ -44,6 +46,7 @@ func (t *Tab) loadPreview(browsing bool) {
 		*p, t.reading = preview{}, false
 		return
 	}
+	*t.place = h.ID
 	var wait time.Duration
 	if browsing {
 		if time.Since(p.moved) < 4*dwell {
@@ -79,7 +82,13 @@ func (t *Tab) loadPreview(browsing bool) {
 
 func (t *Tab) read(ctx context.Context, c content, known bool, search string) (_ content, err error) {
 	h := c.heading
-	if h.Corrupted || h.Bound || h.Removed {
+	if h.Corrupted || h.Bound || h.Removed && known {
+		return c, nil
+	}
+	if h.Removed {
+		// Its last text, if that opens. A bound or damaged one can be restored unseen.
+		record, _ := t.vault.Read(ctx, vault.Prompt, h.Name, h.Revision-1)
+		c.body = record.Body
 		return c, nil
 	}
 	if !known {
@@ -87,7 +96,7 @@ func (t *Tab) read(ctx context.Context, c content, known bool, search string) (_
 		if err != nil {
 			return c, err
 		}
-		c.body, c.found = record.Body, findings.Scan(record.Body)
+		c.body, c.found, c.headings = record.Body, findings.Scan(record.Body), markdownHeadings(record.Body)
 		if search != "" {
 			c.hits = text.NewQuery(search).Find(c.body)
 		}
@@ -97,10 +106,24 @@ func (t *Tab) read(ctx context.Context, c content, known bool, search string) (_
 }
 
 func (p *preview) mark(current ...kit.Mark) {
-	p.view.SetMarks(slices.Concat(p.found.Marks(), kit.Marks(p.hits, kit.Hit), current))
+	p.view.SetMarks(slices.Concat(p.headings, p.found.Marks(), kit.Marks(p.hits, kit.Hit), current))
 }
 
-func (p *preview) jump(to kit.Mark) {
+// markdownHeadings marks the first thousand, which is all the structure most prompts have.
+func markdownHeadings(body []byte) (marks []kit.Mark) {
+	at := 0
+	for line := range bytes.Lines(body) {
+		if line[0] == '#' && bytes.HasPrefix(bytes.TrimLeft(line, "#"), []byte(" ")) && len(marks) < 1000 {
+			marks = append(marks, kit.Mark{Start: at, End: at + len(line), Style: kit.Bold})
+		}
+		at += len(line)
+	}
+	return marks
+}
+
+func (t *Tab) jump(to kit.Mark) {
+	p := &t.preview
+	t.reading = t.reading || t.narrowScreen
 	p.at = to.Start
 	p.mark(to)
 	p.view.Reveal(to.Start)
@@ -109,13 +132,13 @@ func (p *preview) jump(to kit.Mark) {
 func (t *Tab) nextHit() {
 	p := &t.preview
 	i := max(slices.IndexFunc(p.hits, func(hit [2]int) bool { return hit[0] > p.at }), 0)
-	p.jump(kit.Mark{Start: p.hits[i][0], End: p.hits[i][1], Style: kit.Hit + kit.Cursor})
+	t.jump(kit.Mark{Start: p.hits[i][0], End: p.hits[i][1], Style: kit.Hit + kit.Cursor})
 	t.ui.Say(fmt.Sprintf("Hit %d of %d", i+1, len(p.hits)))
 }
 
 func (t *Tab) nextFinding() {
 	at, words := t.preview.found.After(t.preview.at)
-	t.preview.jump(at)
+	t.jump(at)
 	t.ui.Warn(words)
 }
 

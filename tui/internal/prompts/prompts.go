@@ -20,6 +20,7 @@ type Tab struct {
 	ui    *kit.UI
 	vault *vault.Vault
 	lock  func(reason string)
+	place *vault.RecordID
 
 	// What the list is drawn from.
 	trash       bool
@@ -39,13 +40,15 @@ type Tab struct {
 
 	preview        preview
 	reading        bool // the preview has the focus
+	narrowScreen   bool
 	resumed        bool
 	lister, ranker kit.Loader
 }
 
 // New makes the tab. Lock locks the vault, and shows styled text that says why.
-func New(ui *kit.UI, v *vault.Vault, lock func(reason string)) *Tab {
-	t := &Tab{ui: ui, vault: v, lock: lock, flags: flags{}}
+// Place keeps the cursor's record from one unlock to the next.
+func New(ui *kit.UI, v *vault.Vault, lock func(reason string), place *vault.RecordID) *Tab {
+	t := &Tab{ui: ui, vault: v, lock: lock, place: place, flags: flags{}}
 	t.filter.Changed = func() { t.narrow(t.rows, false) }
 	t.list.Moved = func() { t.loadPreview(true) }
 	return t
@@ -121,6 +124,9 @@ func (t *Tab) narrow(rows []vault.Heading, keepSelection bool) {
 			shown = slices.DeleteFunc(shown, func(i int) bool { return t.flags[rows[i].ID] == flag{} })
 		}
 		before, had := t.selected()
+		if !t.loaded {
+			before.ID, had = *t.place, true
+		}
 		t.rows, t.shown, t.loaded = rows, shown, true
 		t.list.SetLen(len(shown))
 		if !keepSelection && (query != "" || !t.selectWhere(func(h *vault.Heading) bool { return h.ID == before.ID })) {
@@ -133,8 +139,9 @@ func (t *Tab) narrow(rows []vault.Heading, keepSelection bool) {
 		}
 		t.loadPreview(!keepSelection)
 	}
-	// New rows are applied at once, or the next key would rank the old ones.
-	if t.ranker.Stop(); len(rows) <= rankedAtOnce || query == "" || keepSelection {
+	// Only typing may leave the list behind. New rows are applied at once, or
+	// the next key would rank the old ones.
+	if t.ranker.Stop(); len(rows) <= rankedAtOnce || !t.filter.Typing() || keepSelection {
 		apply(rank(context.Background()))
 		return
 	}

@@ -14,6 +14,7 @@ import (
 
 // View implements kit.Screen.
 func (t *Tab) View(width, height int) string {
+	t.narrowScreen = kit.Narrow(width)
 	list := kit.Pane{Title: t.title(width), Note: t.count(), Foot: t.scope(), Focused: !t.reading, Body: t.viewList}
 	if len(t.rows) == 0 {
 		return list.View(width, height)
@@ -108,10 +109,10 @@ func (t *Tab) viewPreview(width, height int) string {
 	switch h := p.heading; {
 	case h.Corrupted || errors.Is(p.problem, fail.ErrDamaged):
 		return kit.Centre(width, height, kit.Bad.Render(vault.CorruptedName), "", "This record is damaged. The others are not affected.", "",
-			`"coffer verify" lists the damage, and "coffer salvage" copies all that is sound.`)
+			`"coffer verify" lists the damage. A backup may hold a sound copy, and so may `+key("h")+", its history.")
 	case p.problem != nil:
 		return kit.Centre(width, height, kit.Explain(p.problem))
-	case h.Removed:
+	case h.Removed && len(p.body) == 0:
 		return kit.Centre(width, height, "In the trash since", h.Updated.Local().Format("2006-01-02 15:04"), "", key("u")+" restores it with its history.")
 	case h.Bound:
 		return kit.Centre(width, height, kit.Bold.Render("Bound to a secret prefix"), "",
@@ -128,7 +129,9 @@ func (p *preview) facts() string {
 	switch badge := p.found.Badge(); {
 	case h.Corrupted || p.problem != nil:
 		return ""
-	case h.Bound || h.Removed:
+	case h.Removed:
+		return kit.Warn.Render("In the trash since " + h.Updated.Local().Format("2006-01-02 15:04"))
+	case h.Bound:
 		return kit.Dots(size, tags)
 	case p.standing.Withdrawn != "":
 		return kit.Dots(kit.Bad.Render(text.Escape(p.standing.Withdrawn)), size, tags)
