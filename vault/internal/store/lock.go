@@ -16,12 +16,12 @@ func lockPath(vaultPath string) string { return vaultPath + ".lock" }
 // Lock takes the vault's lock file, and gives the function that releases it.
 // bbolt's own lock will not do: it is on the file, so a process that waited
 // through a rotation would commit to the old, unlinked one.
-func Lock(ctx context.Context, vaultPath string) (release func(), err error) {
+func Lock(ctx context.Context, vaultPath string) (func(), error) {
 	file, err := os.OpenFile(lockPath(vaultPath), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}
-	release = func() {
+	release := func() {
 		unlockFile(file)
 		_ = file.Close()
 	}
