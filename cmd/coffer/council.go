@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"coffer/internal/fail"
+	"coffer/internal/keytext"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/vault"
@@ -56,7 +57,7 @@ KEY is one of the flags below. With --paper you get a code to write down.`,
 	}
 	key, out := a.memberKeyFlags(cmd, "a new code to keep on paper, in place of a key"), a.armourFlag(cmd, "card")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := cmp.Or(signer.CheckName(args[0]), key.checkNew(out), out.check()); err != nil {
+		if err := cmp.Or(signer.CheckName(args[0]), out.check(), key.checkNew(out)); err != nil {
 			return err
 		}
 		member, code, err := key.enrolMember(cmd.Context(), args[0])
@@ -96,6 +97,7 @@ recovery under way is void. A CARD is a file, a saved mail, a folder or "-".`,
   coffer council set --keep --threshold 4             change only K`,
 	}
 	threshold := cmd.Flags().Int("threshold", 0, "the `K` members needed (default a majority, 3 of 5; with --keep, as now)")
+	rotation := a.rotationFlags(cmd)
 	keep := cmd.Flags().Bool("keep", false, "keep the present members, and add the cards to them")
 	drop := cmd.Flags().StringArray("drop", nil, "keep the present members but the one of this `NAME`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -117,7 +119,7 @@ recovery under way is void. A CARD is a file, a saved mail, a folder or "-".`,
 		if err := cmp.Or(recovery.CheckCards(cards), recovery.CheckThreshold(*threshold, len(cards))); err != nil {
 			return err
 		}
-		return a.setCouncil(ctx, info, *threshold, cards)
+		return a.setCouncil(ctx, info, *threshold, cards, rotation.options)
 	}
 	return cmd
 }
@@ -144,7 +146,7 @@ func (a *app) gatherCards(ctx context.Context, present *recovery.Council, keepin
 	return append(cards, added...), err
 }
 
-func (a *app) setCouncil(ctx context.Context, info vault.Info, threshold int, cards []signer.Identity) error {
+func (a *app) setCouncil(ctx context.Context, info vault.Info, threshold int, cards []signer.Identity, options vault.RotateOptions) error {
 	for _, card := range cards {
 		a.say("  %s  %s", recovery.ShortID(card.Public.ID()), card)
 	}
@@ -161,9 +163,13 @@ func (a *app) setCouncil(ctx context.Context, info vault.Info, threshold int, ca
 		return err
 	}
 	bar := a.progress("Rotating the data key")
-	done, err := v.SetCouncil(ctx, threshold, cards, vault.RotateOptions{Progress: bar.count})
+	options.Progress = bar.count
+	done, err := v.SetCouncil(ctx, threshold, cards, options)
 	if bar.done(); err != nil {
 		return err
+	}
+	for _, caveat := range keytext.Caveats(done) {
+		a.say("%s", caveat)
 	}
 	if a.json {
 		status, err := council.ReadStatus(ctx, v)

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -116,7 +118,7 @@ type armourFlag struct {
 
 func (a *app) armourFlag(cmd *cobra.Command, kind string) *armourFlag {
 	o := &armourFlag{a: a, kind: kind}
-	cmd.Flags().StringVar(&o.path, "out", "", "write the "+kind+" to `FILE` (default standard output)")
+	cmd.Flags().StringVar(&o.path, "out", "", "write the "+kind+" to `FILE` (default a new file here, or a pipe)")
 	return o
 }
 
@@ -129,7 +131,14 @@ func (o *armourFlag) name() string {
 	return o.path
 }
 
+// check also picks a file if the text would otherwise scroll past in a terminal.
 func (o *armourFlag) check() error {
+	for n := 1; o.path == "" && isTerminal(o.a.stdout); n++ {
+		name := fmt.Sprintf("%s-%d.txt", o.kind, n)
+		if _, err := os.Lstat(name); err != nil {
+			o.path = name
+		}
+	}
 	switch {
 	case !o.toStdout():
 		return council.CheckOutput(o.path, o.kind)

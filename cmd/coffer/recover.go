@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -68,7 +69,7 @@ their shares.`,
 		Args:    cobra.NoArgs,
 	}
 	key, out := a.keyFlags(cmd), a.armourFlag(cmd, "request")
-	name := cmd.Flags().String("name", "", "what to call the new key (default its kind)")
+	name := cmd.Flags().String("name", "", "what to call the new key (default user@machine)")
 	reason := cmd.Flags().String("reason", "", "the `TEXT` that tells the members why")
 	drill := cmd.Flags().Bool("drill", false, "only test the members")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -91,7 +92,7 @@ their shares.`,
 			if *reason, err = a.askReason(ctx, *reason); err != nil {
 				return err
 			}
-			enrolled, err := key.enrol(ctx, cmp.Or(*name, key.kind()), signer.Enrol)
+			enrolled, err := key.enrol(ctx, cmp.Or(*name, council.SuggestName(os.Getenv)), signer.Enrol)
 			if err != nil {
 				return err
 			}
@@ -139,10 +140,10 @@ func (a *app) explainRequest(request *recovery.Request, out *armourFlag) error {
 	}
 	a.say(`
 1. Send %s to %s.
-2. Each runs: coffer recover approve %s --out ANSWER
+2. Each runs: coffer recover approve %s
 3. They call you, and you read them the check code. Never send it with the file.
 4. %s, run:
-   coffer recover finish %[3]s ANSWER…
+   coffer recover finish %[3]s APPROVAL…
 `, out.name(), recovery.Names(c.Cards()), file, last)
 	stream := a.stdout
 	if out.toStdout() {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"coffer/internal/fail"
+	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/signer"
@@ -163,11 +164,8 @@ func (a *app) finishRecovery(ctx context.Context, c *council.Ceremony, result *f
 	result.Recovered, result.Epoch, result.Exposed, result.SideFile = true, done.Epoch, done.Exposed, done.SideFile
 	a.say("\nThe vault is recovered, with %s.\nIt now opens only with %s.\nEvery member has a new share, under the card they already hold.",
 		text.Count(done.Records, "record"), v.Identity())
-	if len(done.SetAside) > 0 {
-		a.say("Set aside in %s: %s.", done.SideFile, text.Count(len(done.SetAside), "damaged part"))
-	}
-	if len(done.Exposed) > 0 {
-		a.say("Whoever has an old key could have copied these, so replace them: %s.", strings.Join(done.Exposed, ", "))
+	for _, caveat := range keytext.Caveats(done) {
+		a.say("%s", caveat)
 	}
 	a.say("Next, make a backup and add a second key. Older backups still open with the\nold keys; destroy those that you can.")
 	return nil

@@ -79,12 +79,12 @@ func CheckGroup(place int, group []byte) error {
 	symbols, known := decode(group)
 	defer clear(symbols)
 	if !known || len(symbols) != groupSize || int(checksum(symbols)) != place {
-		return fail.New(fail.ErrUnlock, "that is not group %d of a paper code", place).Hint("compare its %d characters with the paper", groupSize)
+		return fail.New(fail.ErrUnlock, "that is not group %d of a paper code", place).Hint("type its %d characters again from the paper", groupSize)
 	}
 	return nil
 }
 
-// Split gives the groups of a code that passed Check, as Generate spells them.
+// Split gives the groups of a typed code as Generate spells them, unchecked.
 func Split(code []byte) (groups []string) {
 	symbols, _ := decode(code)
 	defer clear(symbols)

@@ -8,7 +8,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
+	"strings"
 
 	"coffer/audit"
 	"coffer/crypto"
@@ -44,6 +46,18 @@ func Inspect(ctx context.Context, f vault.File) (vault.Info, error) {
 			Hint(`while one of them works, set a council up with "coffer council set"`)
 	}
 	return info, err
+}
+
+// SuggestName names a new key after its user and machine, since a member who
+// is asked who gets the vault learns nothing from "passphrase".
+func SuggestName(getenv func(string) string) string {
+	host, _ := os.Hostname() // without one, the user alone will do
+	host, _, _ = strings.Cut(host, ".")
+	name := strings.Trim(cmp.Or(getenv("USER"), getenv("USERNAME"))+"@"+host, "@")
+	if signer.CheckName(name) != nil {
+		return "successor"
+	}
+	return name
 }
 
 // Start makes, logs and keeps a request to give the vault to successor. With

@@ -3,8 +3,9 @@ package ceremony
 import (
 	"strings"
 
-	"coffer/internal/text"
+	"coffer/internal/keytext"
 	"coffer/signer"
+	"coffer/signer/paper"
 	"coffer/tui/internal/kit"
 )
 
@@ -29,13 +30,10 @@ func Facts(width int, facts ...Fact) string {
 
 // Holds words what a member approves with.
 func Holds(key signer.Key) string {
-	switch {
-	case key.Kind == "paper":
+	if key.Kind == paper.Kind {
 		return "paper code"
-	case key.HasPassphrase() && key.Fingerprint != "":
-		return text.Escape(key.Kind) + " + passphrase"
 	}
-	return text.Escape(key.Kind)
+	return keytext.Kind(key)
 }
 
 func key(name string) string { return kit.Title.Render(name) }

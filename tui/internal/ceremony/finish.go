@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/tui/internal/kit"
@@ -85,16 +86,13 @@ func (o *outcome) View(width, height int) string {
 			{"Sealed again", fmt.Sprintf("%s, in epoch %d", text.Count(o.done.Records, "record"), o.done.Epoch)},
 			{"Council", "Every member has a new share, under the card they already hold."},
 		}
-		if len(o.done.SetAside) > 0 {
-			facts = append(facts, Fact{"Set aside", kit.Warn.Render(text.Count(len(o.done.SetAside), "damaged part") + ", in " + text.Escape(o.done.SideFile))})
-		}
-		if len(o.done.Exposed) > 0 {
-			facts = append(facts, Fact{"Replace", kit.Warn.Render(text.Escape(strings.Join(o.done.Exposed, ", "))) + "\nWhoever has an old key could have copied these."})
+		if caveats := keytext.Caveats(o.done); len(caveats) > 0 {
+			facts = append(facts, Fact{"Take care", kit.Warn.Render(strings.Join(caveats, "\n"))})
 		}
 		return strings.Join([]string{
 			kit.Good.Render("✓ The vault is yours again."),
 			Facts(width, facts...),
-			"Next, make a backup and add a second key. Backups from before today still open with the old keys; destroy those that you can.",
+			"Next, make a backup and add a second key. Older backups still open with the old keys; destroy those that you can.",
 			"Press " + key("s") + " to save a transcript, or " + key("enter") + " to open the vault.",
 		}, "\n\n")
 	})

@@ -10,6 +10,7 @@ import (
 	"coffer/signer"
 	"coffer/signer/paper"
 	"coffer/signer/passphrase"
+	"coffer/signer/piv"
 	"coffer/signer/sshagent"
 	"coffer/tui/internal/keyflow"
 	"coffer/tui/internal/kit"
@@ -23,14 +24,14 @@ var DemoCost = signer.KDF{MemoryKiB: 24, Passes: 1, Lanes: 1}
 func needs(member signer.Identity) string {
 	switch key := member.Key; {
 	case key.KDF == DemoCost:
-		return kit.Accent.Render("In the demo, a member's passphrase is their name.")
+		return "\n" + kit.Accent.Render("In the demo, their passphrase is their name.")
 	case key.Kind == passphrase.Kind:
 		return "They need their passphrase."
 	case key.Kind == paper.Kind:
 		return "They need their paper code."
 	case key.Kind == sshagent.Kind:
 		return "Their key must be in this machine's ssh-agent: load it with ssh-add in another terminal."
-	case key.Kind == "piv":
+	case key.Kind == piv.Kind:
 		return "They need their YubiKey plugged in, and its PIN."
 	}
 	return "They need their key."
@@ -88,13 +89,17 @@ func AskPaper(ui *kit.UI, title, intro string, work func(context.Context, ...sig
 		fields[i] = &kit.Field{Label: fmt.Sprint("Group ", i+1), Secret: true}
 		fields[i].Check = func(group string) error {
 			// A whole code that was pasted or typed straight through is spread out.
-			if i == 0 && paper.Check([]byte(group)) == nil {
-				for place, part := range paper.Split([]byte(group)) {
+			if parts := paper.Split([]byte(group)); i == 0 && len(parts) == len(fields) {
+				for place, part := range parts {
 					fields[place].Set(part)
 				}
-				return nil
+				group = parts[0]
 			}
-			return paper.CheckGroup(i+1, []byte(group))
+			err := paper.CheckGroup(i+1, []byte(group))
+			if err != nil {
+				fields[i].Set("") // nobody can mend dots
+			}
+			return err
 		}
 	}
 	ui.Form(title, intro, fields, func(form *kit.Form) {

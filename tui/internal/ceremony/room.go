@@ -164,11 +164,11 @@ func (r *room) guide(width int) string {
 	default:
 		steps = []string{"If " + name + " is here, press " + key("enter") + " and hand them the keyboard. " + needs(member.Identity), away}
 	}
-	facts := []Fact{{"Code", r.code}}
+	facts := []Fact{{"Check code", r.code}}
 	if r.request.IsDrill() {
 		steps = append(steps, kit.Dim.Render("No share leaves a member, and no key changes."))
 	} else {
-		facts = append(facts, Fact{"New key", r.request.Successor.Name + kit.Dim.Render(" "+Holds(r.request.Successor.Key))}, Fact{"Reason", reason(r.request)})
+		facts = append(facts, Fact{"New key", r.request.Successor.Name + kit.Dim.Render(" ("+Holds(r.request.Successor.Key)+")")}, Fact{"Reason", reason(r.request)})
 	}
 	return strings.Join(append(steps, Facts(width, facts...)), "\n\n")
 }

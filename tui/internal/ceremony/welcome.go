@@ -89,6 +89,7 @@ func (w *Welcome) askReason() {
 		keyflow.Enrol(w.ui, keyflow.Request{
 			Title: "Step 2 of 4: the new key",
 			Intro: "This key alone will open the vault. You need it again to go on later.",
+			Name:  council.SuggestName(w.ui.Getenv),
 		}, w.start)
 	}).Verb = "next"
 }
@@ -198,7 +199,7 @@ func (w *Welcome) body(width int) string {
 		"No key changes until step 4. You can leave, and go on days later.",
 		Facts(width,
 			Fact{"Last unlocked", unlocked},
-			Fact{"Keys to go", recovery.Names(keys)},
+			Fact{"Lost keys", recovery.Names(keys)},
 			Fact{"Council", recovery.Names(c.Cards())}),
 		next,
 	}, "\n\n")
