@@ -43,7 +43,7 @@ func epaSealCommand(a *app) *cobra.Command {
 	out := flags.String("out", "", "the `FILE` to write")
 	_ = cmd.MarkFlagRequired("out") // declared above
 	force := flags.Bool("force", false, "replace that file if it exists")
-	kdf := flags.String("kdf", "prod", "the password's `COST`: dev, prod or paranoid")
+	kdf := flags.String("kdf", "prod", "its `COST`: dev, prod or paranoid")
 	bind := flags.Bool("bind", false, "bind it to a new secret prefix")
 	flags.BoolVar(&o.Obfuscate, "obfuscate", false, "add the Vigenère layer, which adds no strength")
 	revision, prefixOut := revisionFlag(cmd, "seal revision `N`, not the newest"), prefixOutFlag(cmd)

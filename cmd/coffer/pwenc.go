@@ -73,7 +73,7 @@ func pwencSealCommand(a *app) *cobra.Command {
 	}
 	findRing := a.ringFlags(cmd, true)
 	trim := cmd.Flags().Bool("trim", false, "leave out the final line end")
-	aad := cmd.Flags().Bool("aad", false, "write aad too; the reference tool cannot open that")
+	aad := cmd.Flags().Bool("aad", false, "write aad, which the reference cannot open")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, path := cmd.Context(), cmp.Or(optional(args, 0), "-")
 		ring, err := findRing()
@@ -177,7 +177,7 @@ start.`,
 	}
 	cmd.Flags().SetInterspersed(false)
 	findRing := a.ringFlags(cmd, false)
-	files := cmd.Flags().StringArray("env-file", nil, "also set the NAME=value lines of `FILE`; may be repeated")
+	files := cmd.Flags().StringArray("env-file", nil, "also set the NAME=value lines of `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path, err := launch.Find(args[0])
 		if err != nil {

@@ -24,8 +24,8 @@ func importCommand(a *app) *cobra.Command {
 		Use:   "import PATH…",
 		Short: "Bring in folders, files, CSV, JSON or artifacts",
 		Long: `Bring in prompts, all or nothing. A folder gives one for each file, named by its
-path inside it. CSV, TSV, JSON and JSON Lines give one for each row. Text becomes
-UTF-8 and keeps its line ends. A prompt that differs gets a new revision.`,
+path inside it. CSV, TSV, JSON and JSON Lines give one for each row. Text
+becomes UTF-8 and keeps its line ends. A changed prompt gets a new revision.`,
 		Example: `  coffer import ./prompts awesome-prompts.csv
   coffer import --dry-run --into team sheet.csv
   coffer import --name-column id --text-column body rows.jsonl`,

@@ -49,6 +49,8 @@ func (f Form) String() string {
 const (
 	utf8Name = "UTF-8"
 	window   = 4096 // bytes looked at to decide on an encoding
+	// strayNULs is how many NULs a window of UTF-8 may hold and still be text.
+	strayNULs = 8
 )
 
 // Reader streams a text as valid UTF-8. An error names its line.
@@ -94,8 +96,8 @@ func newReader(r io.Reader, codePage string, buffer int) (*Reader, error) {
 		t.form.Encoding = units.name()
 		t.in = bufio.NewReaderSize(transform.NewReader(in, units), buffer)
 	case mark > 0:
-	case bytes.IndexByte(head, 0) >= 0 && !validPrefix(head):
-		return nil, fail.New(ErrBinary, "this is a binary file, not text")
+	case bytes.Count(head, []byte{0}) > strayNULs:
+		return nil, errBinary()
 	default:
 		t.page, t.pageName = page, pageName
 	}
@@ -133,6 +135,8 @@ func (t *Reader) fill() error {
 		return t.invalid("a character is cut off or invalid")
 	case len(buf) == 0:
 		return io.EOF
+	case !t.decoding && bytes.IndexByte(buf, 0) >= 0 && !validPrefix(buf):
+		return errBinary()
 	case t.page != nil:
 		if !validPrefix(buf) || (readErr != nil && !utf8.Valid(buf)) {
 			t.in = bufio.NewReaderSize(transform.NewReader(t.in, t.page.NewDecoder()), t.in.Size())
@@ -146,6 +150,8 @@ func (t *Reader) fill() error {
 	return fail.New(ErrCodePage, "line %d: byte 0x%02X is not UTF-8, and the file does not say which code page it uses", t.line, buf[0]).
 		Hint("save it as UTF-8, or name the code page if the command has --encoding (such as windows-1252)")
 }
+
+func errBinary() error { return fail.New(ErrBinary, "this is a binary file, not text") }
 
 func (t *Reader) invalid(what string) error {
 	return fail.New(ErrCodePage, "line %d: %s in %s", t.line, what, t.form.Encoding).
@@ -183,7 +189,7 @@ func validPrefix(b []byte) bool {
 // Decode is NewReader for bytes in memory. Plain UTF-8 is returned without a
 // copy, so that a secret read this way can still be wiped.
 func Decode(data []byte, codePage string) ([]byte, Form, error) {
-	if codePage == "" && utf8.Valid(data) && sniff(data[:min(len(data), window)]).size == 0 {
+	if codePage == "" && utf8.Valid(data) && bytes.IndexByte(data[:min(len(data), window)], 0) < 0 {
 		text, bom := bytes.CutPrefix(data, []byte("\uFEFF"))
 		return text, Form{Encoding: utf8Name, BOM: bom}, nil
 	}

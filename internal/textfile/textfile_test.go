@@ -83,6 +83,8 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{"", "\xff\xfea\x00\x00\xd8b\x00", ErrCodePage, "UTF-16LE"},
 		{"windows-1252", "ok\n\x81", ErrCodePage, "line 2"},
 		{"", "\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", ErrBinary, "binary"},
+		{"", "\x00\x00\x00\x01Bud1" + strings.Repeat("\x00", 5000), ErrBinary, "binary"},
+		{"cp1252", "%PDF-1.4\n%\xe2\xe3" + strings.Repeat("obj\n", 2000) + "\x00\x9c", ErrBinary, "binary"},
 	} {
 		_, _, err := both(t, []byte(c.data), c.page)
 		if !errors.Is(err, c.class) || !strings.Contains(err.Error(), c.want) {

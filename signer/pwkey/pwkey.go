@@ -31,8 +31,8 @@ type Ring struct {
 	keys        map[string]*pwenc.Key
 }
 
-// NewRing looks for keys in sources, in order. With a fingerprint it uses that
-// key alone, whatever a token's kid says.
+// NewRing looks for keys in sources, in order; only the first one's failure is
+// reported. With a fingerprint it uses that key alone, whatever a token's kid says.
 func NewRing(fingerprint string, sources ...Source) *Ring {
 	if fingerprint != "" {
 		fingerprint = "SHA256:" + strings.TrimPrefix(fingerprint, "SHA256:")
@@ -115,11 +115,11 @@ func (r *Ring) find(ctx context.Context, fingerprint string) (held, error) {
 	if fingerprint != "" {
 		problem = fail.New(fail.ErrUnlock, "the key %s is not here, or cannot be used", fingerprint)
 	}
-	for _, source := range r.sources {
+	for i, source := range r.sources {
 		keys, err := source.list(ctx)
 		if ctx.Err() != nil {
 			return held{}, ctx.Err()
-		} else if err != nil {
+		} else if err != nil && i == 0 {
 			problem = problem.Hint("%v", err)
 		}
 		for _, key := range keys {

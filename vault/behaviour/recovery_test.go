@@ -34,7 +34,7 @@ func TestTheCouncilRecoversTheRecordButNotItsText(t *testing.T) {
 		approval, err := seat.Approve(request.Code())
 		seat.Close()
 		must(t, err)
-		_, err = ceremony.HandIn(ctx, approval.Text())
+		_, err = ceremony.HandIn(ctx, council.Mail{Text: approval.Text()})
 		must(t, err)
 	}
 	recovered, _, err := ceremony.Finish(ctx, vault.RotateOptions{})

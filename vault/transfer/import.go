@@ -101,7 +101,7 @@ func (im *importer) file(f source.File) error {
 	}
 	result, err := source.Read(f, im.options.reading(), func(item source.Item) error { return im.item(f, item) })
 	switch {
-	case errors.Is(err, textfile.ErrBinary) && f.InFolder:
+	case errors.Is(err, textfile.ErrBinary) && f.InFolder && result.Rows == 0:
 		im.skip(f.Path, "not text; --raw keeps such files")
 		return nil
 	case errors.Is(err, textfile.ErrBinary):
@@ -136,7 +136,7 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 		where = fmt.Sprintf("%s line %d", f.Path, item.Line)
 	}
 	wanted := im.options.Prefix + item.Name
-	change := vault.Change{Kind: vault.Prompt, Name: im.freeName(wanted), Base: vault.AnyRevision, Body: item.Body, Meta: item.Meta}
+	change := vault.Change{Kind: vault.Prompt, Name: im.freeName(wanted, item.Line > 0), Base: vault.AnyRevision, Body: item.Body, Meta: item.Meta}
 	if change.Name != wanted {
 		im.note(Renamed, where, "%q came before, so this one is %q", wanted, change.Name)
 	}
@@ -175,7 +175,7 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 
 // freeName numbers a name that this import has used. It does not look in the
 // vault, so the same input always gives the same names.
-func (im *importer) freeName(wanted string) string {
+func (im *importer) freeName(wanted string, row bool) string {
 	key := func(name string) [16]byte {
 		digest := sha256.Sum256([]byte(name))
 		return [16]byte(digest[:])
@@ -184,7 +184,9 @@ func (im *importer) freeName(wanted string) string {
 	at := first
 	for im.names[at] > 0 {
 		im.names[first]++
-		name = layout.Numbered(wanted, im.names[first])
+		if name = layout.Numbered(wanted, im.names[first]); row {
+			name = fmt.Sprintf("%s (%d)", wanted, im.names[first]) // "Node.js" has no extension
+		}
 		at = key(name)
 	}
 	im.names[at] = 1

@@ -63,11 +63,11 @@ func wantVault(t *testing.T, v *vault.Vault, want files) {
 }
 
 func TestAFolderComesBack(t *testing.T) {
-	tree := files{"a/system.md": "\uFEFFone\r\n", "a/user.md": "", "logo.png": "\x89PNG\x00\x00\x00", "t.csv": "act,prompt\nr,1\nr,2\n"}
+	tree := files{"a/system.md": "\uFEFFone\r\n", "a/user.md": "", "logo.png": "\x89PNG\x00\x00\x00", "t.csv": "act,prompt\nr.js,1\nr.js,2\n"}
 	dir := write(t, t.TempDir(), tree)
 	v := vaultrig.New(t)
 	wantImport(t, v, dir, Options{}, "imported 4 prompts: 4 new; 1 file converted; 1 skipped")
-	wantVault(t, v, files{"a/system.md": "one\r\n", "a/user.md": "", "r": "1", "r (2)": "2"})
+	wantVault(t, v, files{"a/system.md": "one\r\n", "a/user.md": "", "r.js": "1", "r.js (2)": "2"})
 	raw := vaultrig.New(t)
 	wantImport(t, raw, dir, Options{Raw: true}, "imported 4 prompts: 4 new")
 	wantVault(t, raw, tree)
