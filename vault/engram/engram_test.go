@@ -176,7 +176,10 @@ func TestRemoveRestoreAndPurge(t *testing.T) {
 	if kind, id, err := ResolveRemoved(ctx, v, "", "deploy DAY"); kind != NodeKind || id != "rule" {
 		t.Errorf("by its title: %s %s %v", kind, id, err)
 	}
-	if n := must(Purge(ctx, v, NodeKind, "rule")); n != 2 || len(must(Trash(ctx, v))) != 0 {
+	for _, id := range []string{"rule", "outage"} {
+		must(v.Put(ctx, vault.Change{Kind: DraftKind, Name: id, Tags: []string{id}}))
+	}
+	if n := must(Purge(ctx, v, NodeKind, "rule")); n != 2 || len(must(v.List(ctx, DraftKind))) != 1 || len(must(Trash(ctx, v))) != 0 {
 		t.Errorf("%d edges were purged", n)
 	}
 	if _, err := GetNode(ctx, v, "rule", 1); !errors.Is(err, vault.ErrNotFound) {

@@ -21,6 +21,8 @@ import (
 const (
 	NodeKind vault.Kind = "node"
 	EdgeKind vault.Kind = "edge"
+	// DraftKind holds unsaved edits. One that has a record's id as a tag is purged with it.
+	DraftKind vault.Kind = "graph-draft"
 	// frameKind holds the fields of a snapshot's outer object, in one record.
 	frameKind vault.Kind = "graph"
 	frameName            = "snapshot"

@@ -55,6 +55,8 @@ func (t Tally) words(noun string) string {
 	total := text.Count(t.Added+t.Changed+t.Unchanged, noun)
 	if t.Changed+t.Unchanged == 0 {
 		return total
+	} else if t.Added+t.Changed == 0 {
+		return total + " (unchanged)"
 	}
 	return total + " (" + strings.Join(parts, ", ") + ")"
 }

@@ -73,7 +73,7 @@ func Purge(ctx context.Context, v *vault.Vault, kind vault.Kind, id string) (edg
 	if err != nil {
 		return 0, err
 	}
-	return len(doomed) - 1, v.Purge(ctx, doomed...)
+	return len(doomed) - 1, purge(ctx, v, doomed)
 }
 
 // PurgeRemoved destroys what [Trash] listed, unless it has changed since.
@@ -82,7 +82,18 @@ func PurgeRemoved(ctx context.Context, v *vault.Vault, trash []Removed) error {
 	for i, removed := range trash {
 		doomed[i] = removed.heading
 	}
-	return v.Purge(ctx, doomed...)
+	return purge(ctx, v, doomed)
+}
+
+func purge(ctx context.Context, v *vault.Vault, doomed []vault.Heading) error {
+	drafts, err := v.List(ctx, DraftKind)
+	if err != nil {
+		return err
+	}
+	drafts = slices.DeleteFunc(drafts, func(draft vault.Heading) bool {
+		return !slices.ContainsFunc(doomed, func(h vault.Heading) bool { return slices.Contains(draft.Tags, h.Name) })
+	})
+	return v.Purge(ctx, append(doomed, drafts...)...)
 }
 
 // beforeRemoval reads what a removed record held. A damaged one comes without a body.

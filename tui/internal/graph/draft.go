@@ -11,9 +11,6 @@ import (
 	"coffer/vault/engram"
 )
 
-// draftKind is apart from the prompts' drafts, whose names are prompts' names.
-const draftKind vault.Kind = "graph-draft"
-
 // draft is an open form, sealed in the vault when it locks.
 type draft struct {
 	Version  int        `json:"version"`
@@ -49,7 +46,7 @@ func (t *Tab) keepDraft(form *kit.Form, fields []*kit.Field, d draft) {
 		if err != nil {
 			return err
 		}
-		_, err = t.vault.Put(ctx, vault.Change{Kind: draftKind, Name: d.name, Base: vault.AnyRevision, Body: body, Forget: true})
+		_, err = t.vault.Put(ctx, vault.Change{Kind: engram.DraftKind, Name: d.name, Base: vault.AnyRevision, Body: body, Tags: []string{d.ID}, Forget: true})
 		return err
 	}
 }
@@ -59,7 +56,7 @@ func (t *Tab) dropDraft(ctx context.Context, name string) error {
 	if name == "" {
 		return nil
 	}
-	err := t.vault.Update(ctx, func(tx *vault.Tx) error { return tx.Erase(draftKind, name) })
+	err := t.vault.Update(ctx, func(tx *vault.Tx) error { return tx.Erase(engram.DraftKind, name) })
 	if errors.Is(err, vault.ErrNotFound) {
 		return nil
 	}
@@ -70,10 +67,10 @@ func (t *Tab) dropDraft(ctx context.Context, name string) error {
 func (t *Tab) offerDraft() {
 	kit.Load(t.ui, &t.drafts, func(ctx context.Context) (d draft, err error) {
 		err = t.vault.View(ctx, func(tx *vault.Tx) error {
-			if tx.Count(draftKind) == 0 {
+			if tx.Count(engram.DraftKind) == 0 {
 				return nil
 			}
-			return tx.Scan(draftKind, func(record vault.Record) error {
+			return tx.Scan(engram.DraftKind, func(record vault.Record) error {
 				if found := (draft{name: record.Name}); json.Unmarshal(record.Body, &found) == nil && found.Version == 1 {
 					d = found
 				}

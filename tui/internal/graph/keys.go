@@ -37,7 +37,7 @@ func (t *Tab) nodeBindings() []kit.Binding {
 		t.onNode(kit.Bind("enter tab right l", "edges", "Go to the node's edges", func() { t.inLinks = true })),
 		t.onNode(kit.Bind("e", "edit", "Edit the node", t.editNode)),
 		kit.Bind("n", "new", "New node", func() { t.nodeForm(engram.NewNode(), draft{}) }),
-		t.onNode(kit.Bind("a", "link", "Add an edge from this node", t.addEdge)),
+		t.onNode(kit.Bind("c", "connect", "Add an edge from this node", t.addEdge)),
 		t.onNode(kit.Bind("d", "delete", "Delete the node and its edges", t.removeNode)),
 	}
 	bindings = append(bindings, t.FilterBindings()...)
@@ -57,7 +57,7 @@ func (t *Tab) edgeBindings() []kit.Binding {
 		onEdge(kit.Bind("enter right l", "follow", "Follow the edge", t.follow)),
 		kit.Bind("esc left h backspace", "back", "Go back the way you came", t.back),
 		kit.Bind("tab", "nodes", "Go to the list of nodes", t.toList),
-		t.onNode(kit.Bind("a n", "link", "Add an edge from this node", t.addEdge)),
+		t.onNode(kit.Bind("c n", "connect", "Add an edge from this node", t.addEdge)),
 		onEdge(kit.Bind("e", "edit", "Edit the edge", func() { t.editEdge(t.link().ID) })),
 		onEdge(kit.Bind("d", "delete", "Delete the edge", func() { t.removeEdge(t.link()) })),
 	}
@@ -74,7 +74,7 @@ func (t *Tab) graphBindings() []kit.Binding {
 		kit.Bind("x", "export", "Export a snapshot", t.exportMenu),
 		kit.Bind("y", "", "Copy the node's content", func() { t.ui.Copy("the content", []byte(t.node.Content)) }).Unless(t.node == nil, "no node is in view"),
 		kit.Bind("v", "", "View every field of the node", t.viewFields).Unless(t.node == nil, "no node is in view"),
-		t.onNode(kit.Bind("A", "", "Show the node's audit trail", func() {
+		t.onNode(kit.Bind("a", "", "Show the node's audit trail", func() {
 			t.ui.Jump(kit.Target{Kind: "trail:" + string(engram.NodeKind), Name: t.current})
 		})),
 		kit.Bind("!", "", "List the dangling edges", t.danglingEdges).Unless(t.edges == nil, "the edges are still being read"),

@@ -4,8 +4,10 @@ package graph
 
 import (
 	"context"
+	"errors"
 	"slices"
 
+	"coffer/internal/fail"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
 	"coffer/vault/engram"
@@ -207,13 +209,18 @@ func (t *Tab) Holds(kind string) bool {
 
 // Find implements [kit.Finder]. An edge is shown by the node that it leaves.
 func (t *Tab) Find(target kit.Target) {
-	if target.Kind == string(engram.NodeKind) {
-		t.want(target.Name)
-		return
-	}
-	var edge engram.Edge
-	t.ui.Do("Reading the edge", func(ctx context.Context, _ *kit.Progress) (err error) {
-		edge, err = engram.GetEdge(ctx, t.vault, target.Name, 0)
+	id := target.Name
+	t.ui.Do("Reading the "+target.Kind, func(ctx context.Context, _ *kit.Progress) error {
+		if target.Kind == string(engram.EdgeKind) {
+			edge, err := engram.GetEdge(ctx, t.vault, id, 0)
+			if id = edge.From; err != nil {
+				return err
+			}
+		}
+		_, err := engram.GetNode(ctx, t.vault, id, 0)
+		if errors.Is(err, vault.ErrNotFound) {
+			return fail.New(nil, "the node %q is not in the graph", id).Hint("press D to look in the trash")
+		}
 		return err
-	}, func() { t.want(edge.From) })
+	}, func() { t.want(id) })
 }

@@ -27,7 +27,7 @@ func (t *Tab) View(width, height int) string {
 	case kit.Narrow(width):
 		return t.listPane(width).View(width, height)
 	}
-	left := min(width*40/100, 64)
+	left := min(width*37/100, 64)
 	return kit.Beside(t.listPane(left).View(left, height), t.detail(width-left, height))
 }
 
@@ -137,7 +137,7 @@ func (t *Tab) nodePane(outline engram.Outline) kit.Pane {
 func scores(node *engram.Node, width int) string {
 	names := [3]string{"salience", "importance", "confidence"}
 	if width < 47 {
-		names = [3]string{"salience", "import.", "confid."}
+		names = [3]string{"salience", "imp.", "conf."}
 	}
 	var parts []string
 	for i, value := range [3]float64{node.Salience, node.Importance, node.Confidence} {
@@ -161,7 +161,7 @@ func (t *Tab) edgePane(centre engram.Outline, width int) kit.Pane {
 		case t.edges == nil:
 			return kit.Dim.Render("Reading the edges…")
 		case len(t.around) == 0:
-			return kit.Centre(width, height, kit.Dim.Render("No edges. Press a to add one."))
+			return kit.Centre(width, height, kit.Dim.Render("No edges. Press c to add one."))
 		}
 		column := 0
 		for _, i := range t.around[:min(len(t.around), 200)] {
@@ -185,11 +185,11 @@ func (t *Tab) edgeRow(i, column int) string {
 		tail, head = "◀", "──"
 	}
 	relation := kit.Clip(text.Escape(link.Relation), column)
-	line := kit.Dim.Render(strings.Repeat("─", column-kit.Width(relation)) + head)
+	padding := strings.Repeat(" ", column-kit.Width(relation))
 	if link.Corrupted {
 		relation = kit.Bad.Render(relation)
 	}
-	return kit.Dim.Render(branch+tail+"─ ") + kit.Accent.Render(relation) + " " + score(link.Weight) + " " + line + " " + t.name(link.Other(t.current))
+	return kit.Dim.Render(branch+tail+"─ ") + kit.Accent.Render(relation) + padding + " " + score(link.Weight) + " " + kit.Dim.Render(head) + " " + t.name(link.Other(t.current))
 }
 
 // name is a node's title for drawing, or a warning that it is missing.
