@@ -20,7 +20,7 @@ func (t *Tab) Bindings() []kit.Binding {
 
 // Sections implements [kit.Documented].
 func (t *Tab) Sections() []kit.Section {
-	return []kit.Section{{Title: "Engram: edges", Bindings: t.edgeBindings()}}
+	return []kit.Section{{Title: "edges", Bindings: t.edgeBindings()}}
 }
 
 func (t *Tab) empty() bool { return t.nodes == nil || len(t.nodes.all) == 0 }
@@ -40,7 +40,9 @@ func (t *Tab) nodeBindings() []kit.Binding {
 		t.onNode(kit.Bind("c", "connect", "Add an edge from this node", t.addEdge)),
 		t.onNode(kit.Bind("d", "delete", "Delete the node and its edges", t.removeNode)),
 	}
-	bindings = append(bindings, t.FilterBindings()...)
+	for _, filter := range t.FilterBindings() {
+		bindings = append(bindings, filter.Unless(t.empty(), none))
+	}
 	if t.choice.narrows() {
 		bindings = append(bindings, kit.Bind("esc", "all", "Show all nodes again", func() { t.choose(choice{order: t.choice.order}) }))
 	}

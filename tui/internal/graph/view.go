@@ -153,12 +153,14 @@ func scores(node *engram.Node, width int) string {
 // edgePane draws the neighbourhood as a tree that hangs from the node.
 func (t *Tab) edgePane(centre engram.Outline, width int) kit.Pane {
 	pane := kit.Pane{Title: "Edges", Focused: t.inLinks, Foot: t.crumbs(width - 6)}
-	if pane.Note = text.Number(len(t.around)); t.inLinks {
+	if t.inLinks {
 		pane.Note = t.links.Position()
+	} else if len(t.around) > 0 {
+		pane.Note = text.Number(len(t.around))
 	}
 	pane.Body = func(width, height int) string {
 		switch {
-		case t.edges == nil:
+		case t.edges == nil, len(t.around) == 0 && t.loading.Loading():
 			return kit.Dim.Render("Reading the edges…")
 		case len(t.around) == 0:
 			return kit.Centre(width, height, kit.Dim.Render("No edges. Press c to add one."))

@@ -61,25 +61,26 @@ func (r *Reader) readFull(s *scanner) (Summary, error) {
 	if err != nil {
 		return Summary{}, err
 	}
+	epoch := blob.epoch()
 	for i, key := range keys {
 		aead, err := fullCipher(key)
 		if err != nil {
 			return Summary{}, err
 		}
 		// A failure erases the output, so only the last key may open in place.
-		dst := blob[headerSize:]
+		dst := []byte(blob)
 		if i < len(keys)-1 {
 			if dst, err = sealed.spare(len(dst)); err != nil {
 				return Summary{}, err
 			}
 		}
-		plain, err := blob.open(dst[:0], aead, []byte(bound(fullInfo, blob.epoch())))
+		plain, err := blob.open(dst[:headerSize], aead, []byte(bound(fullInfo, epoch)))
 		if err != nil {
 			continue
 		}
 		r.Mode, r.forced = Off, true
-		frame, err := r.document(newScanner(bytes.NewReader(plain)), false)
-		return Summary{Mode: Full, Epochs: []uint32{blob.epoch()}, Frame: frame}, err
+		frame, err := r.document(newScanner(&drain{plain, headerSize}), false)
+		return Summary{Mode: Full, Epochs: []uint32{epoch}, Frame: frame}, err
 	}
 	return Summary{}, errOpensNothing()
 }

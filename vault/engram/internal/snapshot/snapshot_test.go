@@ -196,8 +196,11 @@ func TestNoAlteredOrCutFullSnapshotOpens(t *testing.T) {
 
 func TestFullSnapshotOfSeveralChunks(t *testing.T) {
 	g := read(t, nodes(`{"id":"a","content":"`+strings.Repeat("abcdefg", chunkSize/3)+`"}`))
-	if read(t, g.write(t, &Writer{Mode: Full, Key: keyA}), keyA).plain(t) != g.plain(t) {
-		t.Error("another graph came back")
+	file := g.write(t, &Writer{Mode: Full, Key: keyA, Epoch: 3})
+	for _, back := range []graph{read(t, file, keyA), read(t, file, keyA, keyB)} {
+		if back.plain(t) != g.plain(t) || back.Epochs[0] != 3 {
+			t.Errorf("another graph came back, at epoch %d", back.Epochs[0])
+		}
 	}
 }
 

@@ -1,6 +1,10 @@
 package snapshot
 
-import "coffer/internal/fail"
+import (
+	"io"
+
+	"coffer/internal/fail"
+)
 
 const chunkSize = 1 << 20
 
@@ -61,4 +65,24 @@ func (s *spool) release() {
 		}
 	}
 	*s = spool{}
+}
+
+// drain reads from the start of an allocation once, and gives back what it has
+// passed. So the blob shrinks as the import's own accounts grow.
+type drain struct {
+	memory []byte
+	at     int
+}
+
+func (d *drain) Read(p []byte) (int, error) {
+	if d.at >= chunkSize {
+		shed(d.memory[:chunkSize])
+		d.memory, d.at = d.memory[chunkSize:], d.at-chunkSize
+	}
+	if d.at == len(d.memory) {
+		return 0, io.EOF
+	}
+	n := copy(p, d.memory[d.at:])
+	d.at += n
+	return n, nil
 }

@@ -5,3 +5,5 @@ package snapshot
 func allocate(size int) ([]byte, error) { return make([]byte, size), nil }
 
 func free(memory []byte) { clear(memory) }
+
+func shed(pages []byte) { clear(pages) }

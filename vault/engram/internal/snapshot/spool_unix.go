@@ -17,6 +17,8 @@ func allocate(size int) ([]byte, error) {
 }
 
 func free(memory []byte) {
-	clear(memory)
 	_ = unix.Munmap(memory) // it fails only for memory that allocate did not give
 }
+
+// shed gives back whole pages that will not be read again.
+func shed(pages []byte) { _ = unix.Madvise(pages, unix.MADV_DONTNEED) } // it is only advice
