@@ -48,7 +48,7 @@ func Parse(token string) (Secret, error) {
 func parse(token string) (Secret, error) {
 	payload, ok := strings.CutPrefix(token, Prefix)
 	if !ok {
-		return Secret{}, errors.New("it does not start with " + Prefix)
+		return Secret{}, fmt.Errorf("it does not start with %q", Prefix)
 	}
 	if len(token) > 2*MaxSize {
 		return Secret{}, errors.New("it is over the limit of 32 MiB")

@@ -78,7 +78,7 @@ func newReader(r io.Reader, codePage string, buffer int) (*Reader, error) {
 	}
 	in := bufio.NewReaderSize(r, buffer)
 	head, err := in.Peek(window)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	t := &Reader{in: in, form: Form{Encoding: utf8Name}, line: 1}
@@ -127,7 +127,7 @@ func (t *Reader) fill() error {
 	t.line += bytes.Count(t.ready, []byte{'\n'})
 	_, _ = t.in.Discard(good) // peeked above
 	switch {
-	case readErr != nil && readErr != io.EOF && !errors.Is(readErr, errUnit):
+	case readErr != nil && !errors.Is(readErr, io.EOF) && !errors.Is(readErr, errUnit):
 		return readErr
 	case good > 0:
 		return nil
@@ -223,7 +223,7 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer f.Close()
+	defer func() { _ = f.Close() }()
 	text, _, err := ReadAll(f, limit, "")
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)

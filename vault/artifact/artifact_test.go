@@ -33,7 +33,10 @@ func TestArtifactNamesTheEntryBeforeItsSealing(t *testing.T) {
 	data := string(mustSeal(t, v, Options{}).Marshal())
 	found := false
 	_ = v.File().ReadLog(t.Context(), func(log *vault.Log) error {
-		for e := range log.Entries(0) {
+		for e, err := range log.Entries(0) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			found = found || e.Action == actionSeal && strings.Contains(data, `"prev_audit_hash": "`+hex.EncodeToString(e.Prev[:]))
 		}
 		return nil

@@ -82,7 +82,8 @@ func TestAWrongPrefixIsLoggedAndLocks(t *testing.T) {
 	}
 	denials := 0
 	must(t, first.File().ReadLog(ctx, func(log *vault.Log) error {
-		for e := range log.Entries(0) {
+		for e, err := range log.Entries(0) {
+			must(t, err)
 			if e.Outcome == audit.Denied && e.Record != 0 {
 				denials++
 			}

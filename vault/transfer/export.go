@@ -49,7 +49,7 @@ func Export(ctx context.Context, v *vault.Vault, dir string, o ExportOptions) (E
 		if x.root, err = os.OpenRoot(dir); err != nil {
 			return err
 		}
-		defer x.root.Close()
+		defer func() { _ = x.root.Close() }()
 		if entries, err := os.ReadDir(dir); err != nil || len(entries) > 0 {
 			if err := tx.Scan(vault.Prompt, x.look); err != nil {
 				return err

@@ -3,6 +3,7 @@ package source
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"io"
 
 	"coffer/internal/fail"
@@ -62,7 +63,7 @@ func (c *cells) readCell() (more bool, err error) {
 	}
 	inner := len(c.cell)
 	end, err := c.until(ends, start)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return false, err
 	}
 	switch {
@@ -88,7 +89,7 @@ func (c *cells) readCell() (more bool, err error) {
 
 func (c *cells) readQuoted(start int) error {
 	for {
-		if _, err := c.until(`"`, start); err == io.EOF {
+		if _, err := c.until(`"`, start); errors.Is(err, io.EOF) {
 			return AtLine(start, fail.New(errShape, "a quote opens a cell and is never closed").Hint("the file may be cut short"))
 		} else if err != nil {
 			return err

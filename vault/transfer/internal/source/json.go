@@ -2,6 +2,7 @@ package source
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -48,9 +49,9 @@ func (c *collection) readJSON(format Format) error {
 	for first := true; ; first = false {
 		b, err := v.peek()
 		switch {
-		case err == io.EOF && first:
+		case errors.Is(err, io.EOF) && first:
 			return fail.New(errShape, "the file is empty")
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:
 		case b == '[':
@@ -163,7 +164,7 @@ func (c *collection) readDocument(v *values) error {
 		c.result.Rows++
 		return c.emit(artifact(c.file, object(doc.members)))
 	case c.file.InFolder && c.options.Format == Auto && c.result.Rows == 0:
-		if _, err := v.peek(); err == io.EOF {
+		if _, err := v.peek(); errors.Is(err, io.EOF) {
 			return errShape // one object is one prompt, and keeps its path
 		}
 		return c.entryRow(doc)

@@ -115,7 +115,7 @@ func read(f File, format Format, o Options, emit func(Item) error) (Result, erro
 	if err != nil {
 		return Result{}, err
 	}
-	defer in.Close()
+	defer func() { _ = in.Close() }()
 	if format == Text || format == EPA {
 		return readWhole(f, in, format, o, emit)
 	}

@@ -3,6 +3,7 @@ package source
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -27,7 +28,7 @@ type header struct {
 
 func (c *collection) readTable(format Format) error {
 	head, err := c.in.Peek(c.in.Size())
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if len(bytes.TrimSpace(head)) == 0 {
@@ -41,7 +42,7 @@ func (c *collection) readTable(format Format) error {
 	for n := 1; ; n++ {
 		row, line, err := rows.next()
 		switch {
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:
 			return c.badRow(err)

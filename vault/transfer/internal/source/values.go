@@ -51,7 +51,7 @@ func (v *values) take(want byte) (bool, error) {
 }
 
 func (v *values) cutShort(err error, line int) error {
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		return AtLine(line, fail.New(errShape, "the JSON is not closed").Hint("the file may be cut short"))
 	}
 	return err
@@ -135,8 +135,11 @@ func (v *values) next() (raw []byte, line int, err error) {
 func (v *values) cut() (raw []byte, err error) {
 	start, depth, inString, escaped := v.line, 0, false, false
 	for {
+		if inString && !escaped {
+			raw = v.appendPlain(raw)
+		}
 		b, err := v.in.ReadByte()
-		if bare := depth == 0 && !inString && len(raw) > 0; bare && err == io.EOF {
+		if bare := depth == 0 && !inString && len(raw) > 0; bare && errors.Is(err, io.EOF) {
 			return raw, nil
 		} else if err != nil {
 			return nil, v.cutShort(err, start)
@@ -170,6 +173,18 @@ func (v *values) cut() (raw []byte, err error) {
 			}
 		}
 	}
+}
+
+// appendPlain takes a string's buffered bytes up to the next one that matters,
+// since nearly all of a collection is such text.
+func (v *values) appendPlain(raw []byte) []byte {
+	buf, _ := v.in.Peek(v.in.Buffered())
+	n := 0
+	for n < len(buf) && buf[n] != '"' && buf[n] != '\\' && buf[n] != '\n' {
+		n++
+	}
+	_, _ = v.in.Discard(n) // peeked above
+	return append(raw, buf[:n]...)
 }
 
 // unquote decodes a valid JSON string. encoding/json alone would turn half of
