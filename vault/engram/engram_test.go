@@ -129,7 +129,7 @@ func TestFilters(t *testing.T) {
 	for filter, want := range map[Filter]string{
 		{}:                                 "outage alone rule",
 		{Limit: 2}:                         "outage alone",
-		{Type: "memory"}:                   "rule",
+		{Type: " memory "}:                 "rule",
 		{Tier: "Episodic", Tag: "a,b"}:     "outage",
 		{Tag: "release"}:                   "rule",
 		{Text: "STRASSE"}:                  "outage",

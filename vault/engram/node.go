@@ -25,8 +25,9 @@ const (
 	DraftKind vault.Kind = "graph-draft"
 	// frameKind holds the fields of a snapshot's outer object, in one record.
 	frameKind vault.Kind = "graph"
-	frameName            = "snapshot"
 )
+
+const frameName = "snapshot"
 
 // Node is a memory.
 type Node struct {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"coffer/audit"
 	"coffer/internal/fail"
 	"coffer/internal/text"
@@ -39,8 +41,13 @@ type Filter struct {
 
 // Admits reports whether a node has the filter's type, tier and tag.
 func (f Filter) Admits(node *Outline) bool {
-	return (f.Type == "" || strings.EqualFold(f.Type, node.Type)) && (f.Tier == "" || strings.EqualFold(f.Tier, node.Tier)) &&
-		(f.Tag == "" || slices.ContainsFunc(node.Tags, func(tag string) bool { return strings.EqualFold(tag, f.Tag) }))
+	return (f.Type == "" || sameWord(f.Type, node.Type)) && (f.Tier == "" || sameWord(f.Tier, node.Tier)) &&
+		(f.Tag == "" || slices.ContainsFunc(node.Tags, func(tag string) bool { return sameWord(tag, f.Tag) }))
+}
+
+// sameWord ignores case, outer spaces, and whether accents are composed.
+func sameWord(a, b string) bool {
+	return strings.EqualFold(norm.NFC.String(strings.TrimSpace(a)), norm.NFC.String(strings.TrimSpace(b)))
 }
 
 func (n Node) holds(query text.Query) bool {
@@ -115,7 +122,7 @@ func Resolve(ctx context.Context, v *vault.Vault, kind vault.Kind, word string) 
 			return nil
 		}
 		return tx.Scan(NodeKind, func(record vault.Record) error {
-			if strings.EqualFold(nodeOf(record).Title(), word) {
+			if sameWord(nodeOf(record).Title(), word) {
 				titled = append(titled, record.Name)
 			}
 			return nil

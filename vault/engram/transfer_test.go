@@ -177,3 +177,21 @@ func TestRefusedExportsWriteNothing(t *testing.T) {
 		t.Errorf("a key over a key: %v", err)
 	}
 }
+
+func TestRecordDamagedInTheVaultIsLeftOutAndRepaired(t *testing.T) {
+	graph := `{"nodes":[{"id":"small","label":"Small"},{"id":"large","content":"` + strings.Repeat("x", 2<<20) + `"}],"edges":[{"id":"e","from_id":"small","to_id":"large"}]}`
+	ctx, v, dir := t.Context(), newVault(t, graph), t.TempDir()
+	file := must(os.ReadFile(v.File().Path))
+	file[len(bytes.TrimRight(file, "\x00"))/2] ^= 1 // the large body is nearly all of the file
+	must(0, os.WriteFile(v.File().Path, file, 0o600))
+
+	if outlines := must(Outlines(ctx, v, Filter{})); len(outlines) != 2 || outlines[1].Title != "<corrupted>" || !must(Around(ctx, v, "small")).Neighbours[0].Node.Corrupted {
+		t.Errorf("%+v", outlines)
+	}
+	if report := must(Export(ctx, v, dir, ExportOptions{Mode: Off})); report.Nodes != 1 || report.Corrupted[0].ID != "large" || fail.ExitCode(report.Err()) != 3 {
+		t.Errorf("%+v", report)
+	}
+	if report := must(Import(ctx, v, strings.NewReader(graph), ImportOptions{})); report.Nodes.Changed != 1 || must(GetNode(ctx, v, "large", 0)).Corrupted {
+		t.Errorf("%+v", report)
+	}
+}

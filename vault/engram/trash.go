@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"coffer/audit"
@@ -185,7 +184,7 @@ func ResolveRemoved(ctx context.Context, v *vault.Vault, kind vault.Kind, word s
 		case kind != "" && kind != removed.Kind:
 		case removed.ID == word:
 			return removed.Kind, word, nil
-		case removed.Kind == NodeKind && strings.EqualFold(removed.Title, word):
+		case removed.Kind == NodeKind && sameWord(removed.Title, word):
 			titled = append(titled, removed.ID)
 		}
 	}

@@ -103,7 +103,7 @@ func (r *Record) damage(reason string, names ...string) {
 func (r *Record) envelopes() (sealed, plain int) {
 	for _, name := range r.Kind.confidential() {
 		if value := r.Fields.Get(name); value != nil {
-			if _, err := parseField(value); err == nil {
+			if hasSealedForm(value) {
 				sealed++
 			} else {
 				plain++
@@ -111,6 +111,19 @@ func (r *Record) envelopes() (sealed, plain int) {
 		}
 	}
 	return sealed, plain
+}
+
+// hasSealedForm is looser than parseField, so that ciphertext of another version
+// or base64 alphabet is reported, and not imported as text over good revisions.
+func hasSealedForm(value []byte) bool {
+	if !isString(value) || value[1] != 'v' {
+		return false
+	}
+	text, _ := Unquote(value)
+	parts := strings.SplitN(text[1:], ":", 3)
+	number := func(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
+	return len(parts) == 3 && number(parts[0]) && number(parts[1]) && len(parts[2]) >= headerSize+tagSize &&
+		strings.Trim(parts[2], "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/-_=") == ""
 }
 
 // looksSealed wants most fields sealed: one alone may be a note that quotes a

@@ -183,6 +183,15 @@ func TestPlainTextThatLooksSealed(t *testing.T) {
 	}
 }
 
+func TestUnknownSealingIsNotTakenForText(t *testing.T) {
+	line := sealedNode(t, "a", keyA, 7)
+	for _, change := range [][2]string{{"v1:", "v2:"}, {"v1:7:", "v1:8:"}, {"v1:7:A", "v1:7:_"}} {
+		if _, err := readAs("", strings.NewReader(nodes(strings.ReplaceAll(line, change[0], change[1]))), keyA); !errors.Is(err, fail.ErrUnlock) {
+			t.Errorf("%s: %v", change[1], err)
+		}
+	}
+}
+
 func TestNoAlteredOrCutFullSnapshotOpens(t *testing.T) {
 	file := strings.TrimSpace(read(t, nodes(`{"id":"a"}`)).write(t, &Writer{Mode: Full, Key: keyA, Epoch: 1}))
 	for i := range file {
