@@ -13,6 +13,9 @@ import (
 	pivgo "github.com/go-piv/piv-go/v2/piv"
 )
 
+// Supported returns nil if this build can reach cards, or else how to get one that can.
+func Supported() error { return nil }
+
 func readers() ([]string, error) {
 	names, err := pivgo.Cards()
 	if err != nil {

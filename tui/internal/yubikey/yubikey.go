@@ -22,14 +22,17 @@ func Source() keyflow.Source {
 
 func missing(ctx context.Context, _ *kit.UI, key signer.Key) string {
 	err := piv.Ready(ctx, key)
+	if !errors.Is(err, piv.ErrNoCard) {
+		return oneLine(err)
+	}
+	return oneLine(err) + " and press enter"
+}
+
+func oneLine(err error) string {
 	if err == nil {
 		return ""
 	}
-	why := strings.ReplaceAll(err.Error(), "\n  ", "; ")
-	if errors.Is(err, piv.ErrNoCard) {
-		why += " and press enter"
-	}
-	return why
+	return strings.ReplaceAll(err.Error(), "\n  ", "; ")
 }
 
 // choices leaves the readers alone until the user has asked for a YubiKey.
@@ -37,6 +40,7 @@ func choices(context.Context, *kit.UI) []keyflow.Choice {
 	return []keyflow.Choice{{
 		Label:  "A YubiKey",
 		Detail: "Unlocks with its PIN and a touch. Coffer uses a PIV key that is on\nthe card, or makes one in a free slot.",
+		Off:    oneLine(piv.Supported()),
 		Name:   "yubikey",
 		Prepare: func(ui *kit.UI, proceed func(keyflow.Open)) {
 			ui.Do(title, func(ctx context.Context, _ *kit.Progress) error {
@@ -92,7 +96,7 @@ func (g *guide) Enrol(ctx context.Context, salt [32]byte) (signer.Key, []byte, e
 
 func (g *guide) Secret(ctx context.Context, key signer.Key) ([]byte, error) {
 	place, ok := piv.Locate(key)
-	if !ok {
+	if !ok || piv.Supported() != nil {
 		return g.card.Secret(ctx, key)
 	}
 	ctx, end := g.begin(ctx)
