@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -140,7 +141,7 @@ func (a *app) addOperator(ctx context.Context, name, path string) error {
 	}
 	card, err := keytext.OperatorCard(armoured)
 	if err != nil {
-		return err
+		return fmt.Errorf("%s: %w", path, err)
 	}
 	a.say("The card is %s, with the id %s.", card, keytext.CardID(card))
 	if err := a.confirmAtTerminal(ctx, "Its holder will be able to read and change everything. Is that their id?"); err != nil {

@@ -105,6 +105,22 @@ func TestSocketOfAKilledProcessIsHarmless(t *testing.T) {
 	holds(t, h, "two")
 }
 
+func TestKeepsNoPipeOfItsCaller(t *testing.T) {
+	dir := rig.ShortDir(t)
+	var ends [2]int
+	if err := syscall.Pipe(ends[:]); err != nil {
+		t.Fatal(err)
+	}
+	start(t, For("vault", func(string) string { return dir }), "ticket", time.Hour)
+	if err := errors.Join(syscall.Close(ends[1]), syscall.SetNonblock(ends[0], true)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := syscall.Read(ends[0], make([]byte, 1)); err != nil {
+		t.Errorf("the pipe has not ended: %v", err)
+	}
+	_ = syscall.Close(ends[0])
+}
+
 func TestRefusesAFolderThatOthersCanEnter(t *testing.T) {
 	h := newHolder(t)
 	if err := errors.Join(h.Check(), os.Chmod(filepath.Dir(h.socket), 0o755)); err != nil {

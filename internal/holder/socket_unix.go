@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"syscall"
 
 	"coffer/internal/fail"
@@ -56,9 +57,15 @@ func (h Holder) Check() error {
 	return nil
 }
 
-// prepare frees cmd from the terminal and the working folder, and from an
-// environment that may hold secrets.
+// prepare frees cmd from the terminal, the working folder, an environment that
+// may hold secrets, and any pipe or lock that a shell handed down.
 func (h Holder) prepare(cmd *exec.Cmd) error {
+	open, _ := os.ReadDir("/dev/fd")
+	for _, entry := range open {
+		if fd, _ := strconv.Atoi(entry.Name()); fd > 2 {
+			syscall.CloseOnExec(fd)
+		}
+	}
 	cmd.Dir, cmd.Env, cmd.SysProcAttr = "/", []string{}, &syscall.SysProcAttr{Setsid: true}
 	return h.Check()
 }

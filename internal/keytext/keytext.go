@@ -98,8 +98,23 @@ func Caveats(r vault.Rotation) (lines []string) {
 	if len(r.Exposed) > 0 {
 		lines = append(lines, "whoever had the old key could have copied these keys, which the vault keeps; renew them:")
 		for _, name := range r.Exposed {
-			lines = append(lines, "  "+text.Escape(name))
+			lines = append(lines, "  "+text.Escape(name)+remedy(name))
 		}
 	}
 	return lines
+}
+
+// remedy says how to renew a kept key, whose name starts with what it is for.
+func remedy(name string) string {
+	switch {
+	case strings.HasPrefix(name, "kek/"):
+		return `: run "coffer rotate kek", and seal artifacts again`
+	case name == "vcp/context":
+		return `: run "coffer context rotate"`
+	case strings.HasPrefix(name, "vcp/sign/"):
+		return ": sign with a new key id, and have recipients stop trusting this one"
+	case strings.HasPrefix(name, "vcp/hmac/"):
+		return `: get a new secret from the issuer, for "coffer trust add"`
+	}
+	return ""
 }

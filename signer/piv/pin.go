@@ -148,7 +148,12 @@ func (e *pinEntry) given(tries int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if problem := lengthProblem("PIN", pin); problem != "" {
+	problem := lengthProblem("PIN", pin)
+	// An editor's stray space would cost a try, but a PIN may really hold one.
+	if len(bytes.TrimSpace(pin)) != len(pin) {
+		problem = "the PIN starts or ends with white space, so it was not sent to the card"
+	}
+	if problem != "" {
 		clear(pin)
 		return nil, failed(nil, "%s", problem).Hint("check COFFER_PIN_FILE; no try was used")
 	}

@@ -63,6 +63,7 @@ func TestPINTriesAreSpentWithCare(t *testing.T) {
 	})
 	step("a script with no fit PIN", 3, func(t *testing.T) {
 		says(t, unlock(t, id, Config{PIN: pinIs("1234")}), "6 to 8 characters")
+		says(t, unlock(t, id, Config{PIN: pinIs("246810 ")}), "white space")
 		says(t, unlock(t, id, Config{}), "COFFER_PIN_FILE")
 	})
 }

@@ -147,7 +147,7 @@ func (r *Readers) Remove(card *Card) {
 // serve speaks vpcd's protocol: a 16-bit length, then an APDU or one byte that
 // switches the power or asks for the answer to reset.
 func (c *Card) serve(wire net.Conn) {
-	defer wire.Close()
+	defer func() { _ = wire.Close() }()
 	for {
 		var size uint16
 		if binary.Read(wire, binary.BigEndian, &size) != nil {
