@@ -43,9 +43,6 @@ func (l *Log) successions() (all [][]byte, err error) {
 	keys := l.Keys()
 	for i, retired := range keys[:len(keys)-1] {
 		stored := l.at.db.Get(store.Checkpoints, store.NumberKey(successionRow, retired.Until))
-		if stored == nil {
-			continue
-		}
 		if next, ok := retired.Successor(stored); !ok || next != keys[i+1].Key {
 			return nil, store.Damaged("the note by which the log's key was handed on after %d entries is missing or changed", retired.Until)
 		}

@@ -11,7 +11,9 @@ import (
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"io"
 	"math/big"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +22,7 @@ import (
 
 	"coffer/internal/endpoint"
 	"coffer/internal/fail"
+	"coffer/internal/textfile"
 )
 
 // Authority is an RFC 3161 timestamp authority. It is sent only the checkpoint's SHA-256.
@@ -34,13 +37,24 @@ func NewAuthority(url string, roots *x509.CertPool) (*Authority, error) {
 	return &Authority{server, roots}, err
 }
 
-// ParseRoots reads certificates in PEM or DER.
-func ParseRoots(encoded []byte) (*x509.CertPool, error) {
+// ReadRoots reads a file of certificates in PEM or DER. No path gives nil.
+func ReadRoots(path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	const hint = "give the authority's root certificate, in PEM or DER"
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fail.New(nil, "cannot read the certificates: %w", err).Hint(hint)
+	}
+	defer func() { _ = file.Close() }()
+	encoded, _ := io.ReadAll(io.LimitReader(file, 1<<20)) // what cannot be read holds no certificate
+	pem, _, _ := textfile.Decode(encoded, "windows-1252")
 	roots := x509.NewCertPool()
 	if root, err := x509.ParseCertificate(encoded); err == nil {
 		roots.AddCert(root)
-	} else if !roots.AppendCertsFromPEM(encoded) {
-		return nil, fail.New(nil, "it holds no certificate").Hint("give the authority's root certificate, in PEM or DER")
+	} else if !roots.AppendCertsFromPEM(pem) {
+		return nil, fail.New(nil, "%q holds no certificate", path).Hint(hint)
 	}
 	return roots, nil
 }
@@ -101,7 +115,7 @@ func (a *Authority) Anchor(ctx context.Context, checkpoint []byte) (Receipt, err
 	if err != nil {
 		failure := fail.New(nil, "%s gave no good timestamp: %w", a.server, err)
 		if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
-			return Receipt{}, failure.Hint("give the authority's root certificate with --tsa-ca FILE")
+			return Receipt{}, failure.Hint("give the authority's root certificate (--tsa-ca)")
 		}
 		return Receipt{}, failure.Hint("check that the URL is that of an RFC 3161 authority")
 	}
@@ -154,14 +168,14 @@ func openTimestamp(response, checkpoint []byte, roots *x509.CertPool) (info tstI
 	return info, chains[0], nil
 }
 
-func checkTimestamp(r Receipt, roots *x509.CertPool) (err error) {
+func checkTimestamp(r Receipt, roots *x509.CertPool) error {
 	if roots == nil {
-		roots, err = ParseRoots(r.Root)
+		roots = x509.NewCertPool()
+		if root, err := x509.ParseCertificate(r.Root); err == nil {
+			roots.AddCert(root)
+		}
 	}
-	var info tstInfo
-	if err == nil {
-		info, _, err = openTimestamp(r.Response, r.Checkpoint, roots)
-	}
+	info, _, err := openTimestamp(r.Response, r.Checkpoint, roots)
 	if err == nil && info.Time.Unix() != r.Time.Unix() {
 		err = errors.New("it has another time than its receipt")
 	}

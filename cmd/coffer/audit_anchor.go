@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"os"
 	"path/filepath"
@@ -18,38 +17,27 @@ import (
 )
 
 type receiptJSON struct {
-	Kind  anchor.Kind `json:"kind"`
-	Size  int64       `json:"size"`
-	Where string      `json:"where"`
-	Time  time.Time   `json:"time,omitzero"`
-	Chain uint64      `json:"chain,omitempty"`
-	// State is "holds", "unchecked" or "bad", and Reason says why for the last two.
-	State  string `json:"state"`
-	Reason string `json:"reason,omitempty"`
+	Kind   anchor.Kind `json:"kind"`
+	Size   int64       `json:"size"`
+	Where  string      `json:"where"`
+	Time   time.Time   `json:"time,omitzero"`
+	Chain  uint64      `json:"chain,omitempty"`
+	State  string      `json:"state"`
+	Reason string      `json:"reason,omitempty"`
 }
 
 func describeAnchors(anchors []trail.Anchor) []receiptJSON {
 	described := []receiptJSON{}
 	for _, found := range anchors {
-		r := receiptJSON{Kind: found.Kind, Size: found.Size(), Where: found.Where, Time: found.Time, Chain: found.Chain, State: "holds"}
-		if found.Err != nil {
-			r.State = "bad"
-			r.Reason, _, _ = strings.Cut(found.Err.Error(), "\n")
-		}
-		if found.Unchecked() {
-			r.State = "unchecked"
-		}
-		described = append(described, r)
+		state, reason := found.State()
+		described = append(described, receiptJSON{found.Kind, found.Size(), found.Where, found.Time, found.Chain, state, reason})
 	}
 	return described
 }
 
 func anchorState(found trail.Anchor) string {
-	r := describeAnchors([]trail.Anchor{found})[0]
-	if r.Reason == "" {
-		return r.State
-	}
-	return r.State + ", " + r.Reason
+	state, reason := found.State()
+	return strings.TrimSuffix(state+", "+reason, ", ")
 }
 
 type anchorFlags struct{ file, authority, roots, node, from string }
@@ -84,7 +72,7 @@ shows the vault's id and the log's size to all; the node or wallet at URL signs 
 		if err := refuseEmptyFlags(cmd, "file", "tsa", "tsa-ca", "ethereum", "from"); err != nil {
 			return err
 		}
-		place, err := a.anchorPlace(ctx, f)
+		place, err := a.anchorPlace(f)
 		if err != nil {
 			return err
 		}
@@ -105,14 +93,14 @@ shows the vault's id and the log's size to all; the node or wallet at URL signs 
 	return cmd
 }
 
-func (a *app) anchorPlace(ctx context.Context, f anchorFlags) (anchor.Place, error) {
+func (a *app) anchorPlace(f anchorFlags) (anchor.Place, error) {
 	switch {
 	case f.file == "-":
 		return nil, fail.New(fail.ErrUsage, "an anchor needs a file to check later").Hint(`"coffer audit checkpoint" prints the head`)
 	case f.file != "":
 		return anchor.File(f.file), nil
 	case f.authority != "":
-		roots, err := a.readRoots(ctx, f.roots)
+		roots, err := anchor.ReadRoots(f.roots)
 		if err != nil {
 			return nil, err
 		}

@@ -1,18 +1,14 @@
 package main
 
 import (
-	"context"
-	"crypto/x509"
 	"encoding/hex"
 	"errors"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"coffer/audit"
 	"coffer/audit/anchor"
 	"coffer/internal/fail"
-	"coffer/internal/textfile"
 	"coffer/vault/trail"
 )
 
@@ -55,7 +51,7 @@ Transactions are looked up only with --ethereum; nothing else uses the network.`
 				return err
 			}
 		}
-		if checker.Roots, err = a.readRoots(ctx, *roots); err != nil {
+		if checker.Roots, err = anchor.ReadRoots(*roots); err != nil {
 			return err
 		}
 		checkpoints := make([][]byte, len(*against))
@@ -84,24 +80,6 @@ func refuseEmptyFlags(cmd *cobra.Command, names ...string) error {
 		}
 	}
 	return nil
-}
-
-func (a *app) readRoots(ctx context.Context, path string) (*x509.CertPool, error) {
-	if path == "" {
-		return nil, nil
-	}
-	encoded, err := a.readInput(ctx, path, 1<<20)
-	if err != nil {
-		return nil, err
-	}
-	if pem, _, err := textfile.Decode(encoded, ""); err == nil {
-		encoded = pem
-	}
-	roots, err := anchor.ParseRoots(encoded)
-	if err != nil {
-		return nil, fmt.Errorf("cannot use %q: %w", path, err)
-	}
-	return roots, nil
 }
 
 func describeLogReport(report trail.Report, err error) auditVerifyJSON {

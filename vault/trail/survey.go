@@ -39,6 +39,10 @@ func NewSurvey(f Filter, now time.Time) (Survey, error) {
 	return Survey{matcher: m}, err
 }
 
+// Skim stands in for a survey with no filter of a log of that size, so that a
+// screen can list entries before it has their activity. It cannot be extended.
+func Skim(size int64) Survey { return Survey{end: size} }
+
 // Filter is the survey's.
 func (s Survey) Filter() Filter { return s.matcher.Filter }
 

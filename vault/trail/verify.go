@@ -3,6 +3,7 @@ package trail
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"coffer/audit"
 	"coffer/audit/anchor"
@@ -30,6 +31,17 @@ type Anchor struct {
 
 // Unchecked reports that the place could not be asked.
 func (a Anchor) Unchecked() bool { return errors.Is(a.Err, anchor.ErrUnchecked) }
+
+// State gives "holds", or "unchecked" or "bad" and the reason.
+func (a Anchor) State() (state, reason string) {
+	if a.Err == nil {
+		return "holds", ""
+	}
+	if reason, _, _ = strings.Cut(a.Err.Error(), "\n"); a.Unchecked() {
+		return "unchecked", reason
+	}
+	return "bad", reason
+}
 
 // Anchored is how many entries the furthest anchor covers. A receipt counts
 // unless its place denies it, its file is gone or its transaction was never seen mined.
