@@ -5,7 +5,6 @@ package tui
 import (
 	"encoding/base64"
 	"os"
-	"os/exec"
 	"strings"
 	"testing"
 
@@ -115,8 +114,8 @@ func TestTheUsersOwnEditor(t *testing.T) {
 	o.holds("plan", "one\nmore\nmore\n")
 
 	o.env = append(o.env, "EDITOR="+o.write("race", "#!/bin/sh\necho mine > \"$1\"; echo theirs | "+o.command().Path+" put plan"))
-	if _, failed := o.command("edit", "plan").Run().(*exec.ExitError); !failed {
-		t.Error("a conflict was reported as success")
+	if out, err := o.command("edit", "plan").CombinedOutput(); err == nil || !strings.Contains(string(out), "both texts are kept") {
+		t.Errorf("a conflict was reported as %q, %v", out, err)
 	}
 	o.holds("plan", "theirs\n")
 	o.holds("plan (conflict)", "mine\n")

@@ -64,16 +64,6 @@ func newSession(ctx context.Context, file vault.File, getenv func(string) string
 	return s, nil
 }
 
-// runAlone shows one screen that needs no unlocked vault, until it calls ui.Exit.
-func runAlone(ctx context.Context, title string, open func(*kit.UI) kit.Screen) error {
-	ui := kit.New(ctx, os.Getenv)
-	ui.Frame.Header = func(int) []string { return []string{brand() + "  " + title} }
-	ui.Frame.Global = func() []kit.Binding { return []kit.Binding{kit.Bind("q", "quit", "Quit", ui.Quit)} }
-	defer ui.Reset()
-	ui.SetBase(open(ui))
-	return ui.Run()
-}
-
 // sealDrafts has each screen that holds unsaved work seal it in the vault. It
 // takes no context, because it must finish even when the program is told to stop.
 func sealDrafts(ui *kit.UI, more ...kit.Screen) (err error) {

@@ -94,12 +94,9 @@ func run(cmd *exec.Cmd, signals <-chan os.Signal) error {
 				continue
 			}
 			_ = cmd.Process.Signal(syscall.SIGTERM) // lets it put the terminal back
-			select {
-			case <-exited:
-			case <-time.After(time.Second):
-				_ = cmd.Process.Kill()
-			}
-			return fmt.Errorf("stopped by a signal (%v)", received)
+			impatient := time.AfterFunc(time.Second, func() { _ = cmd.Process.Kill() })
+			defer impatient.Stop()
+			return cmp.Or(<-exited, fmt.Errorf("signal: %v", received))
 		}
 	}
 }
