@@ -35,6 +35,14 @@ func (t *Tab) run(r rotation) {
 		if r.damage(err) == nil {
 			r.end() // here, since a lock may keep the outcome from ever being handled
 		}
+		if err == nil && r.locks {
+			// The shell may find the vault locked first, and then drops every
+			// task's outcome. The list of exposed keys must still be seen.
+			t.ui.Post(func() {
+				t.lock()
+				t.ui.Tell(r.outcome, r.report(done))
+			})
+		}
 		return done, err
 	}, func(done vault.Rotation, err error) {
 		switch faults := r.damage(err); {
@@ -44,10 +52,7 @@ func (t *Tab) run(r rotation) {
 			t.ui.Warn("Stopped; nothing was changed")
 		case err != nil:
 			t.ui.Fail(err)
-		default:
-			if r.locks {
-				t.lock()
-			}
+		case !r.locks:
 			t.ui.Tell(r.outcome, r.report(done))
 		}
 	})
