@@ -14,15 +14,7 @@ type Fuzzy struct{ words []string }
 // NewFuzzy prepares a query.
 func NewFuzzy(query string) Fuzzy { return Fuzzy{strings.Fields(strings.Map(fold, query))} }
 
-func fold(r rune) rune {
-	if r < utf8.RuneSelf {
-		if 'A' <= r && r <= 'Z' {
-			r += 'a' - 'A'
-		}
-		return r
-	}
-	return unicode.ToLower(unicode.ToUpper(r))
-}
+func fold(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }
 
 // Rank gives the indexes of the names that match, best first, and otherwise in
 // their own order.
@@ -64,10 +56,7 @@ func (f Fuzzy) match(name string, hits *[][2]int) (cost int, ok bool) {
 	for _, word := range f.words {
 		first, _ := utf8.DecodeRuneInString(word)
 		best, bestAt := -1, 0
-		for at, r := range name {
-			if fold(r) != first {
-				continue
-			}
+		for at, size := seek(name, 0, first); size > 0; at, size = seek(name, at+size, first) {
 			c, found := matchFrom(name, at, word, nil)
 			if !found {
 				break
@@ -86,6 +75,26 @@ func (f Fuzzy) match(name string, hits *[][2]int) (cost int, ok bool) {
 	return cost, true
 }
 
+// seek finds the next character that folds to want. Size is 0 if there is none.
+func seek(name string, from int, want rune) (at, size int) {
+	upper := want
+	if 'a' <= want && want <= 'z' {
+		upper -= 'a' - 'A'
+	}
+	for at = from; at < len(name); at++ {
+		if b := rune(name[at]); b < utf8.RuneSelf {
+			if b == want || b == upper {
+				return at, 1
+			}
+		} else if r, size := utf8.DecodeRuneInString(name[at:]); fold(r) == want {
+			return at, size
+		} else {
+			at += size - 1
+		}
+	}
+	return at, 0
+}
+
 // matchFrom prices a match that begins at start: gaps cost most, then a start
 // inside a word, then an end inside one.
 func matchFrom(name string, start int, word string, hits *[][2]int) (cost int, ok bool) {
@@ -101,22 +110,15 @@ func matchFrom(name string, start int, word string, hits *[][2]int) (cost int, o
 	}
 	at := start
 	for _, want := range word {
-		for gap := false; ; gap = true {
-			if at == len(name) {
-				return 0, false
-			}
-			r, size := utf8.DecodeRuneInString(name[at:])
-			if at += size; fold(r) != want {
-				cost++
-				continue
-			}
-			if gap {
-				cost += 10
-			}
-			if hits != nil {
-				*hits = append(*hits, [2]int{at - size, at})
-			}
-			break
+		found, size := seek(name, at, want)
+		if size == 0 {
+			return 0, false
+		}
+		if found > at {
+			cost += 10 + found - at
+		}
+		if at = found + size; hits != nil {
+			*hits = append(*hits, [2]int{found, at})
 		}
 	}
 	switch {
