@@ -65,20 +65,6 @@ func Missing(ctx context.Context, ui *kit.UI, key signer.Key) string {
 	return all[i].Missing(ctx, ui, key)
 }
 
-// Signers gives the signers for a task that unlocks or derives. They ask for a
-// passphrase or PIN when a key needs one. Call wipe when the task ends.
-func Signers(ui *kit.UI, progress *kit.Progress) (signers []signer.Signer, wipe func()) {
-	var phrase []byte
-	ask := func(ctx context.Context) (_ []byte, err error) {
-		if phrase == nil {
-			phrase, err = ui.AskSecret(ctx, "Passphrase", "", "Passphrase")
-			progress.Step("Checking the passphrase…")
-		}
-		return phrase, err
-	}
-	return signersAsking(ui, progress, ask), func() { clear(phrase) }
-}
-
 func signersAsking(ui *kit.UI, progress *kit.Progress, ask passphrase.Ask) (signers []signer.Signer) {
 	for _, source := range sources() {
 		signers = append(signers, passphrase.Add(source.Open(ui, progress), ask, passphrase.Prod))
