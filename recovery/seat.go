@@ -63,11 +63,11 @@ func (r *Request) Sit(ctx context.Context, name string, signers ...signer.Signer
 		absent = fail.New(errors.Join(fail.ErrUnlock, signer.ErrAbsent), "the key of %s is not here", name)
 	}
 	if trouble != nil {
-		absent.Hint("%v", trouble)
+		absent = absent.Hint("%v", trouble)
 	}
 	for _, member := range members {
 		if named(member) {
-			absent.Hint("looked for %s", member.Identity)
+			absent = absent.Hint("looked for %s", member.Identity)
 		}
 	}
 	return nil, absent

@@ -3,7 +3,9 @@ package tui
 import (
 	"context"
 	"os"
+	"slices"
 
+	"coffer/recovery"
 	"coffer/signer"
 	"coffer/signer/passphrase"
 	"coffer/tui/internal/ceremony"
@@ -24,17 +26,24 @@ func init() {
 			}
 		})
 	})
-	registerBanner(func(ctx context.Context, s *session) (string, error) {
-		info, err := s.file.Inspect(ctx)
-		if err != nil || info.Council != nil || len(info.Keys) > 1 {
-			return "", err
-		}
-		return "One key and no council: if the key is lost, so is the vault. Press 5.", nil
-	})
+	registerBanner(councilBanner)
 	registerLockedAction(func(ui *kit.UI, f vault.File, unlocked func(*vault.Vault)) kit.Binding {
 		return kit.Bind("r", "recover", "Recover the vault when every key is lost", func() { ui.Push(ceremony.NewWelcome(ui, f, unlocked)) })
 	})
 	registerDemo(seedCouncil)
+}
+
+func councilBanner(ctx context.Context, s *session) (string, error) {
+	status, err := council.PublicStatus(ctx, s.file)
+	switch {
+	case err != nil:
+		return "", err
+	case status.Council == nil && len(status.Keys) == 1:
+		return "One key and no council: if the key is lost, so is the vault. Press 5.", nil
+	case slices.ContainsFunc(status.Unfinished, func(r *recovery.Request) bool { return !r.IsDrill() }):
+		return "Someone has asked the council to give this vault to a new key. Press 5.", nil
+	}
+	return "", nil
 }
 
 // Recover leads a council through the recovery of the vault in file, and then

@@ -183,3 +183,14 @@ func TestTheLockScreenLeadsToRecovery(t *testing.T) {
 	term.Press("esc").See("A recovery for the key heir").Press("d").See("Abandon this recovery?").Press("y").See("Press enter to begin")
 	r.quit(term.Press("esc").See("The vault is locked"))
 }
+
+func TestTheOwnerHearsOfARecoveryAndVoidsIt(t *testing.T) {
+	o := operatorWith(t)
+	o.run("", "council", "card", "safe", "--paper", "--out", "1.card")
+	o.run("", "council", "card", "bank", "--paper", "--out", "2.card")
+	o.run("", "council", "set", "1.card", "2.card")
+	o.run("", "recover", "start", "--ssh="+o.agent.AddKey("ed25519").Fingerprint, "--name", "stranger", "--out", "request.txt")
+	term := o.open().See("Someone has asked the council").Press("5").See("key stranger")
+	term.Resize(60, 24).See("tab details").Gone("key stranger").Press("tab").See("key stranger")
+	o.quit(term.Press("e", "ctrl+s").See("Set a council of 2 of 2?").Press("y").See("generation 2").Gone("Someone has asked"))
+}

@@ -297,3 +297,24 @@ func BenchmarkRecovery(b *testing.B) {
 		})
 	}
 }
+
+func TestOneDamagedRecordDoesNotLoseTheRest(t *testing.T) {
+	g := newGuarded(t)
+	vaultrig.Put(t, g.vault, "large", strings.Repeat("x", 4<<20))
+	must(g.vault.RotateData(t.Context(), vault.RotateOptions{})) // a fresh file is mostly that record
+	file := must(os.ReadFile(g.file.Path))
+	file[2<<20] ^= 1
+	if err := os.WriteFile(g.file.Path, file, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	c := g.approve(g.start("heir"), "heron", "ibis", "jay")
+	var faults *vault.FaultsError
+	if _, _, err := c.Finish(t.Context(), vault.RotateOptions{}); !errors.As(err, &faults) {
+		t.Fatalf("finishing gave %v", err)
+	}
+	v, done, err := c.Finish(t.Context(), vault.RotateOptions{SetAside: true})
+	defer must(v, err).Lock()
+	if body := must(v.Get(t.Context(), "triage")).Body; len(done.SetAside) != 1 || string(body) != "Sort the tickets." {
+		t.Errorf("set aside %v, and recovered %q", done.SetAside, body)
+	}
+}

@@ -52,3 +52,28 @@ func page(width, height int, title string, pager *kit.Pager, body func(width int
 	indent := strings.Repeat(" ", (width-w)/2)
 	return strings.Repeat("\n", (height-h)/2) + indent + strings.ReplaceAll(frame.View(w, h), "\n", "\n"+indent)
 }
+
+// Guide is the pane of advice beside a list of members. A narrow screen has
+// room for one of the two, so there Tab turns from one to the other.
+type Guide struct {
+	pager         kit.Pager
+	narrow, shown bool
+}
+
+// Pane gives the pane for a screen this wide.
+func (g *Guide) Pane(width int, title string, body func(width int) string) kit.Pane {
+	g.narrow = kit.Narrow(width)
+	return kit.Pane{Title: title, Focused: g.narrow && g.shown,
+		Body: func(width, height int) string { return g.pager.View(width, height, body(width)) }}
+}
+
+// Turn is the binding that only a narrow screen has.
+func (g *Guide) Turn() []kit.Binding {
+	if !g.narrow {
+		return nil
+	}
+	return []kit.Binding{kit.Bind("tab", "details", "Turn between the members and the details", func() { g.shown = !g.shown })}
+}
+
+// Scroll gives the bindings that scroll the pane.
+func (g *Guide) Scroll() []kit.Binding { return g.pager.SideBindings() }

@@ -27,7 +27,7 @@ type room struct {
 
 	approved []bool
 	list     kit.List
-	pager    kit.Pager
+	advice   Guide
 }
 
 func newRoom(ui *kit.UI, file vault.File, c *council.Ceremony, record func(context.Context) error) *room {
@@ -118,7 +118,7 @@ func (r *room) Bindings() []kit.Binding {
 		kit.Bind("i", "hand in", "Hand in approvals from a file or folder", r.fromFile),
 		kit.Bind("p", "paste", "Paste an approval", r.fromPaste),
 		kit.Bind("esc", "leave", "Leave for now; the approvals are kept", func() { r.ui.Close(r) }))
-	return slices.Concat(bindings, r.list.Bindings(), r.pager.SideBindings())
+	return slices.Concat(r.advice.Turn(), bindings, r.list.Bindings(), r.advice.Scroll())
 }
 
 // View implements kit.Screen.
@@ -135,7 +135,7 @@ func (r *room) View(width, height int) string {
 		return kit.Bar(min(float64(have)/float64(goal), 1), max(width-kit.Width(count)-2, 1)) + "  " + count
 	}}
 	members := kit.Pane{Title: "Members", Focused: true, Body: func(width, height int) string { return r.list.View(width, height, true, r.row) }}
-	guide := kit.Pane{Title: "What to do", Body: func(width, height int) string { return r.pager.View(width, height, r.guide(width)) }}
+	guide := r.advice.Pane(width, "What to do", r.guide)
 	return gauge.View(width, 3) + "\n" + kit.Split(width, height-3, min(width*38/100, 48), members, guide)
 }
 

@@ -25,7 +25,7 @@ type draft struct {
 	chosen  int // the threshold; 0 follows the default
 	changed bool
 	list    kit.List
-	pager   kit.Pager
+	advice  ceremony.Guide
 }
 
 func openDraft(ui *kit.UI, v *vault.Vault, status council.Status) {
@@ -47,14 +47,14 @@ func (d *draft) threshold() int {
 // Bindings implements kit.Screen.
 func (d *draft) Bindings() []kit.Binding {
 	step := func(by int) func() { return func() { d.chosen, d.changed = d.threshold()+by, true } }
-	return slices.Concat([]kit.Binding{
+	return slices.Concat(d.advice.Turn(), []kit.Binding{
 		kit.Bind("a n", "add", "Add a member", d.chooseSource),
 		kit.Bind("d", "remove", "Remove the selected member", d.remove).Unless(len(d.cards) == 0, "there are no members"),
 		kit.Bind("+ =", "need more", "Need one more approval", step(1)).Unless(d.threshold() >= len(d.cards), "every member is needed already"),
 		kit.Bind("-", "fewer", "Need one approval fewer", step(-1)).Unless(d.threshold() <= 2, "no member may take the vault alone"),
 		kit.Bind("ctrl+s", "save", "Deal the shares", d.confirmDeal).Unless(len(d.cards) < 2, "a council needs at least 2 members"),
 		kit.Bind("esc", "back", "Go back", d.leave),
-	}, d.list.Bindings(), d.pager.SideBindings())
+	}, d.list.Bindings(), d.advice.Scroll())
 }
 
 func (d *draft) add(cards ...signer.Identity) {
@@ -114,7 +114,7 @@ func (d *draft) View(width, height int) string {
 	if len(d.cards) >= 2 {
 		members.Foot = fmt.Sprintf("%d of %d needed", d.threshold(), len(d.cards))
 	}
-	guide := kit.Pane{Title: "Set the council", Body: func(width, height int) string { return d.pager.View(width, height, d.guide(width)) }}
+	guide := d.advice.Pane(width, "Set the council", d.guide)
 	if d.changed {
 		guide.Note = kit.Warn.Render("not saved")
 	}

@@ -27,7 +27,7 @@ type Tab struct {
 	status  council.Status
 	problem error
 	list    kit.List
-	pager   kit.Pager
+	advice  ceremony.Guide
 }
 
 // New makes the tab. Play, which only the demo gives, starts a recovery.
@@ -56,7 +56,7 @@ func (t *Tab) Bindings() []kit.Binding {
 	if t.play != nil {
 		bindings = append(bindings, kit.Bind("r", "play a recovery", "Play a whole recovery", t.play).Unless(none, "there is no council"))
 	}
-	return slices.Concat(bindings, t.list.Bindings(), t.pager.SideBindings())
+	return slices.Concat(t.advice.Turn(), bindings, t.list.Bindings(), t.advice.Scroll())
 }
 
 // Sections implements kit.Documented.
@@ -88,8 +88,8 @@ func (t *Tab) View(width, height int) string {
 	members := kit.Pane{Title: "Members", Note: "last drill", Focused: true, Foot: fmt.Sprintf("%d needed", c.Threshold),
 		End:  fmt.Sprintf("%d can be lost", t.status.CanLose()),
 		Body: func(width, height int) string { return t.list.View(width, height, true, t.row) }}
-	detail := kit.Pane{Title: fmt.Sprintf("%d of %d", c.Threshold, len(c.Members)), Note: fmt.Sprint("generation ", c.Generation),
-		Body: func(width, height int) string { return t.pager.View(width, height, t.detail(width)) }}
+	detail := t.advice.Pane(width, fmt.Sprintf("%d of %d", c.Threshold, len(c.Members)), t.detail)
+	detail.Note = fmt.Sprint("generation ", c.Generation)
 	return kit.Panes(width, height, members, detail)
 }
 
@@ -115,7 +115,11 @@ func (t *Tab) row(i, width int) string {
 	if !member.LastDrill.IsZero() {
 		drill = kit.Good.Render("✓ ") + text.Age(t.vault.File().Now().Sub(member.LastDrill))
 	}
-	return kit.Spread(member.Name+"  "+kit.Dim.Render(ceremony.Holds(member.Key)), drill, width)
+	names := 0
+	for _, other := range t.status.Members {
+		names = max(names, kit.Width(other.Name))
+	}
+	return kit.Spread(kit.Fit(member.Name, min(names, width*2/3))+"  "+kit.Dim.Render(ceremony.Holds(member.Key)), drill, width)
 }
 
 func (t *Tab) detail(width int) string {
