@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"coffer/internal/fail"
 	"coffer/vault"
@@ -88,7 +89,7 @@ func importFrom(ctx context.Context, v *vault.Vault, in *meter, options ImportOp
 	if err != nil {
 		return ImportReport{}, err
 	}
-	im := importer{report: ImportReport{DryRun: options.DryRun, Dangling: []Dangling{}, Corrupted: []Damage{}}}
+	im := importer{now: v.File().Now, report: ImportReport{DryRun: options.DryRun, Dangling: []Dangling{}, Corrupted: []Damage{}}}
 	err = v.Import(ctx, vault.Bulk{DryRun: options.DryRun}, func(tx *vault.Tx) error {
 		for im.start(tx); batch != nil; {
 			for _, item := range batch {
@@ -117,20 +118,20 @@ func importFrom(ctx context.Context, v *vault.Vault, in *meter, options ImportOp
 // importer puts records into a transaction, and keeps the accounts.
 type importer struct {
 	tx           *vault.Tx
+	now          func() time.Time
 	nodes, edges ledger
 	report       ImportReport
 }
 
 type ledger struct {
-	tally    *Tally
-	lines    map[string]int32 // where each id stands in the snapshot
-	wasEmpty bool             // so that nothing need be looked up
+	tally *Tally
+	lines map[string]int32 // where each id stands in the snapshot
 }
 
 func (im *importer) start(tx *vault.Tx) {
 	im.tx = tx
-	im.nodes = ledger{&im.report.Nodes, map[string]int32{}, tx.Count(NodeKind) == 0}
-	im.edges = ledger{&im.report.Edges, map[string]int32{}, tx.Count(EdgeKind) == 0}
+	im.nodes = ledger{&im.report.Nodes, map[string]int32{}}
+	im.edges = ledger{&im.report.Edges, map[string]int32{}}
 }
 
 func (im *importer) add(item item) error {
@@ -152,17 +153,15 @@ func (im *importer) add(item item) error {
 			return err
 		}
 	}
-	var before vault.Heading
-	if !book.wasEmpty {
-		before, _ = im.tx.Stat(item.kind, item.id) // Put reports whatever is worse than a missing record
-	}
+	// The count and the time tell what Put did; a Stat before it would add a third to an import.
+	count, began := im.tx.Count(item.kind), im.now()
 	after, err := im.tx.Put(vault.Change{Kind: item.kind, Name: item.id, Base: vault.AnyRevision, Body: item.body})
 	switch {
 	case err != nil:
 		return fail.New(nil, "line %d: %w", item.line, err)
-	case before.Revision == 0 || before.Removed:
+	case im.tx.Count(item.kind) > count:
 		book.tally.Added++
-	case before.Revision == after.Revision:
+	case after.Updated.Before(began) || after.Updated.After(im.now()):
 		book.tally.Unchanged++
 	default:
 		book.tally.Changed++
@@ -210,8 +209,8 @@ func (im *importer) noteEnds(edge item) {
 
 func (im *importer) finish(summary snapshot.Summary) (err error) {
 	present := func(id string) bool {
-		if _, seen := im.nodes.lines[id]; seen || im.nodes.wasEmpty {
-			return seen
+		if _, seen := im.nodes.lines[id]; seen {
+			return true
 		}
 		found, failure := live(im.tx, NodeKind, id)
 		err = cmp.Or(err, failure)

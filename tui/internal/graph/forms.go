@@ -127,11 +127,19 @@ func (t *Tab) saveNode(form *kit.Form, node engram.Node, draftName string) {
 }
 
 func (t *Tab) addEdge() {
-	from, nodes := t.current, t.nodes.all
-	outline, _ := t.nodes.find(from)
-	pick(t.ui, "Link “"+outline.Title+"” to", len(nodes), func(i int) (string, string) {
-		return nodes[i].Title, nodes[i].Type
-	}, func(i int) { t.edgeForm(engram.NewEdge(from, nodes[i].ID), draft{}) })
+	nodes, self := t.nodes.all, t.nodes.byID[t.current]
+	// The node itself comes last, since an edge to itself is rarely meant.
+	choice := func(i int) *engram.Outline {
+		if i == len(nodes)-1 {
+			return &nodes[self]
+		} else if i >= self {
+			i++
+		}
+		return &nodes[i]
+	}
+	pick(t.ui, "Connect “"+nodes[self].Title+"” to", len(nodes), func(i int) (string, string) {
+		return choice(i).Title, choice(i).Type
+	}, func(i int) { t.edgeForm(engram.NewEdge(nodes[self].ID, choice(i).ID), draft{}) })
 }
 
 func (t *Tab) editEdge(id string) {

@@ -5,6 +5,7 @@ package graph
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 
 	"coffer/internal/fail"
@@ -62,7 +63,11 @@ func (t *Tab) Refresh(changed bool) {
 	if !changed {
 		return
 	}
+	dropped := t.dropEdges()
 	kit.Load(t.ui, &t.loading, func(ctx context.Context) (*nodeIndex, error) {
+		if dropped {
+			runtime.GC() // or the heap may grow to twice what was live with them
+		}
 		outlines, err := engram.Outlines(ctx, t.vault, engram.Filter{})
 		return newNodeIndex(outlines), err
 	}, func(nodes *nodeIndex, err error) {
@@ -75,6 +80,17 @@ func (t *Tab) Refresh(changed bool) {
 		t.setNodes(nodes)
 		t.loadEdges()
 	})
+}
+
+// dropEdges forgets the edges of a large graph, to make room for a transfer or
+// for their next reading. A small graph's stay on screen meanwhile.
+func (t *Tab) dropEdges() (dropped bool) {
+	if t.edges == nil || len(t.edges.all) <= 10*siftAtOnce {
+		return false
+	}
+	t.edges = nil
+	t.findEdges()
+	return true
 }
 
 // setNodes keeps the old rows on screen, renumbered, until the new ones are ready.

@@ -23,26 +23,22 @@ func (t *Tab) importForm() {
 	}).Verb = "import"
 }
 
-// makeRoom drops the edges of a large graph until done is called. With the
-// collector's headroom they would take as much memory as a transfer does.
-func (t *Tab) makeRoom() (done func()) {
-	if t.edges == nil || len(t.edges.all) <= siftAtOnce {
-		return func() {}
-	}
-	t.edges = nil
-	t.findEdges()
-	return func() { t.Refresh(true) }
+// makeRoom frees memory for a transfer, and tells whether the graph must be read again.
+func (t *Tab) makeRoom() (dropped bool) {
+	dropped = t.dropEdges() || t.loading.Loading()
+	t.loading.Stop()
+	return dropped
 }
 
 func (t *Tab) runImport(form *kit.Form, path string, options engram.ImportOptions) {
-	done := t.makeRoom()
+	dropped := t.makeRoom()
 	kit.Run(t.ui, "Importing", func(ctx context.Context, p *kit.Progress) (engram.ImportReport, error) {
 		debug.FreeOSMemory()
 		p.Step("Reading " + filepath.Base(path))
 		options.Progress = p.Set
 		return engram.ImportFile(ctx, t.vault, path, options)
 	}, func(report engram.ImportReport, err error) {
-		switch done(); {
+		switch t.Refresh(dropped); {
 		case errors.Is(err, engram.ErrNeedsKey):
 			form.Close()
 			t.keyMenu(path, options.DryRun)
@@ -134,14 +130,14 @@ func (t *Tab) exportForm(mode engram.Mode) {
 }
 
 func (t *Tab) runExport(form *kit.Form, dir string, options engram.ExportOptions) {
-	done := t.makeRoom()
+	dropped := t.makeRoom()
 	kit.Run(t.ui, "Exporting", func(ctx context.Context, p *kit.Progress) (engram.ExportReport, error) {
 		debug.FreeOSMemory()
 		p.Step("Writing to " + dir)
 		options.Progress = p.Set
 		return engram.Export(ctx, t.vault, dir, options)
 	}, func(report engram.ExportReport, err error) {
-		switch done(); {
+		switch t.Refresh(dropped); {
 		case errors.Is(err, engram.ErrKeyNotKept):
 			form.Fail(errors.New("nobody could open it: give a receiver, a data key or shareholders"))
 		case errors.Is(err, fs.ErrExist) && !options.Overwrite:
