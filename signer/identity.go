@@ -44,7 +44,13 @@ func (id Identity) String() string {
 		if id.Key.HasPassphrase() {
 			about += " and passphrase"
 		}
-		about += ", " + id.Key.Fingerprint
+		// A card is known by the number printed on it.
+		var serial uint32
+		if _, err := fmt.Sscanf(string(id.Key.Params), "serial=%d", &serial); err == nil {
+			about += fmt.Sprintf(", serial %d", serial)
+		} else {
+			about += ", " + id.Key.Fingerprint
+		}
 	}
 	return text.Escape(fmt.Sprintf("%s (%s)", id.Name, about))
 }

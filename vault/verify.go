@@ -81,6 +81,9 @@ func (v *Vault) verifyAndLog(ctx context.Context, mode store.Mode, action audit.
 
 // verify gives damage that leaves the vault usable as faults, and any other as err.
 func (v *Vault) verify(ctx context.Context, at *visit, progress Progress) (report Report, faults, err error) {
+	if err := at.db.Check(); err != nil {
+		return report, nil, err
+	}
 	chain, err := keyring.Chain(at.db, at.link)
 	if err != nil {
 		return report, nil, err
