@@ -66,6 +66,23 @@ var verbs = [...]verb{
 	{"bundle-revoke", "revoke", "revoked", "bundles", ""},
 	{"bundle-revoked", "learn", "learnt", "that a bundle is revoked", ""},
 	{"bundle-staple", "staple", "stapled", "a proof to a bundle", ""},
+	{"connect", "connect", "connected", "to the server", ""},
+	{"agent-call", "call", "called", "{note}", "a tool"},
+	{"list-prompts", "list", "listed", "the prompts", ""},
+	{"search-prompts", "search", "searched", "the prompts", ""},
+	{"recall", "recall", "recalled", "memories", ""},
+	{"remember", "remember", "remembered", "{}", "something"},
+	{"get-context", "ask", "asked", "for a session's context", ""},
+	{"read-audit", "read", "read", "the audit log", ""},
+	{"grant-add", "add", "added", "the grant {note}", "a grant"},
+	{"grant-remove", "remove", "removed", "the grant {note}", "a grant"},
+	{"grant-suspend", "suspend", "suspended", "the grant {note}", "a grant"},
+	{"grant-resume", "resume", "resumed", "the grant {note}", "a grant"},
+	{"grant-renew", "renew", "renewed", "the grant {note}", "a grant"},
+	{"grant-limit", "change", "changed", "the limits of the grant {note}", "a grant's limits"},
+	{"rotate-grants", "rotate", "rotated", "the key that signs tokens", ""},
+	{"adopt-memory", "adopt", "adopted", "{}", "a memory"},
+	{"evict-grant", "evict", "evicted", "the keys held for {note}", "a grant's keys"},
 }
 
 func verbOf(action audit.Action) verb {
