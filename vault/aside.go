@@ -2,9 +2,11 @@ package vault
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"coffer/audit"
@@ -20,6 +22,8 @@ import (
 // still opens after later rotations.
 const asideKind Kind = "aside"
 
+const asideMagic = "coffer aside v1\n"
+
 // sideFile is the damaged rows that a rotation could not reseal, with the old data key.
 type sideFile struct {
 	rotating
@@ -29,7 +33,7 @@ type sideFile struct {
 func (s *sideFile) gather(ctx context.Context, faults []Fault, badNotes []int64) error {
 	old := s.old
 	s.done.SetAside = faults
-	s.done.SideFile = fmt.Sprintf("%s.aside-%d", old.path, old.link.Epoch)
+	s.done.SideFile = freeAsidePath(old.path, old.link.Epoch)
 	tx := s.vault.newTx(ctx, s.fresh, true)
 	tx.covered = true
 
@@ -41,7 +45,7 @@ func (s *sideFile) gather(ctx context.Context, faults []Fault, badNotes []int64)
 	}
 	wrapping := crypto.NewDataKey(key, old.link.Vault, old.link.Epoch)
 	defer wrapping.Destroy()
-	s.content = wire.Writer("coffer aside v1\n")
+	s.content = wire.Writer(asideMagic)
 	s.content.Fixed(old.link.Vault[:])
 	s.content.U32(old.link.Epoch)
 	s.content.Bytes(wrapping.Sealer().Record(0).Seal(nil, 0, crypto.Body, [32]byte{}, old.keys.RawDataKey()))
@@ -60,7 +64,7 @@ func (s *sideFile) gather(ctx context.Context, faults []Fault, badNotes []int64)
 	for _, kind := range old.tree.Kinds() {
 		for entry, err := range kind.All() {
 			if good := damaged[entry.ID]; err == nil && len(good) > 0 {
-				err = tx.replay(good, entry.Pointer)
+				_, err = tx.replay(good, entry.Pointer)
 			}
 			if err != nil {
 				return err
@@ -110,7 +114,7 @@ func openRevision(sealer *crypto.Sealer, id uint64, revision uint32, headingRow,
 // replay writes the revisions that survive of one record, oldest first, as a
 // new record. If the last is not the current one, the record ends in the trash:
 // damage must not be a way to bring back an old prompt or a revoked grant.
-func (tx *Tx) replay(survivors []Record, current tree.Pointer) error {
+func (tx *Tx) replay(survivors []Record, current tree.Pointer) (Heading, error) {
 	last := survivors[len(survivors)-1]
 	if last.pointer() != current && !last.Removed {
 		removal := Record{Heading: last.Heading}
@@ -123,7 +127,7 @@ func (tx *Tx) replay(survivors []Record, current tree.Pointer) error {
 		name = fmt.Sprintf("%s (%d)", last.Name, n)
 		p, err = tx.find(last.Kind, name)
 	}
-	var written Heading
+	written := Heading{Created: last.Created}
 	for _, survivor := range survivors {
 		if err != nil {
 			break
@@ -138,13 +142,55 @@ func (tx *Tx) replay(survivors []Record, current tree.Pointer) error {
 			p, err = tx.find(last.Kind, name)
 		}
 	}
-	return err
+	return written, err
 }
 
-// write comes before the rename, so the rows are never in neither place.
+// write comes before the rename, so the rows are never in neither place. The
+// file gets its name only afterwards, from tidy.
 func (s *sideFile) write() error {
 	if s.content == nil {
 		return nil
 	}
-	return writeFailed(atomicfile.Write(s.done.SideFile, s.content))
+	file, err := os.OpenFile(pendingAsidePath(s.old.path), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return writeFailed(err)
+	}
+	_, err = file.Write(s.content)
+	return writeFailed(cmp.Or(err, file.Sync(), file.Close(), atomicfile.SyncDir(filepath.Dir(s.old.path))))
+}
+
+func pendingAsidePath(path string) string { return nextPath(path) + "-aside" }
+
+// freeAsidePath steps past the side files of a later vault, over which a backup was restored.
+func freeAsidePath(path string, epoch uint32) string {
+	name := fmt.Sprintf("%s.aside-%d", path, epoch)
+	for n := 2; present(name); n++ {
+		name = fmt.Sprintf("%s.aside-%d-%d", path, epoch, n)
+	}
+	return name
+}
+
+func present(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+// tidy settles what a rotation, purge or import left beside the vault, however
+// it ended. The caller has the lock. What fails here is tried again by the next run.
+func tidy(path string) {
+	next, pending := nextPath(path), pendingAsidePath(path)
+	switch {
+	case !present(pending):
+		_ = os.Remove(next)
+	case present(next):
+		// The side file goes first: on its own it stands for a rotation that took effect.
+		if os.Remove(pending) == nil {
+			_ = os.Remove(next)
+		}
+	default:
+		if content, err := os.ReadFile(pending); err == nil {
+			epoch := wire.NewReader(content[min(len(asideMagic)+len(ID{}), len(content)):]).U32()
+			_ = atomicfile.Replace(pending, freeAsidePath(path, epoch))
+		}
+	}
 }

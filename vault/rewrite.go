@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 
 	"coffer/audit"
 	"coffer/internal/atomicfile"
@@ -25,7 +26,7 @@ func (v *Vault) long(ctx context.Context, at *visit, action audit.Action, do fun
 		return nil
 	}
 	at.db.Close()
-	_ = os.Remove(nextPath(at.path))
+	tidy(at.path)
 	// If the disk is what failed, this fails too, and the intent stays unanswered.
 	_ = store.Guard(func() error {
 		if err := at.reopen(); err != nil || at.head.Size != intent+1 {
@@ -85,10 +86,19 @@ func (at *visit) replace(open ...*store.DB) error {
 	for _, db := range append(open, at.db) {
 		db.Close()
 	}
-	if err := atomicfile.Replace(nextPath(at.path), at.path); err != nil {
+	if err := os.Rename(nextPath(at.path), at.path); err != nil {
 		return writeFailed(err)
 	}
-	return at.pin()
+	// Whoever is told that a handover failed may throw the new key away.
+	const tookEffect = `the change did take effect; if it was to the keys, keep the old and the new until "coffer verify" passes`
+	if err := atomicfile.SyncDir(filepath.Dir(at.path)); err != nil {
+		return fail.New(nil, "the vault was replaced, but a power cut could still undo that: %w", err).Hint(tookEffect)
+	}
+	tidy(at.path)
+	if err := at.pin(); err != nil {
+		return fail.New(nil, "%w", err).Hint(tookEffect)
+	}
+	return nil
 }
 
 // copyRows copies buckets, with any uncommitted changes, and reads them back.
