@@ -32,8 +32,29 @@ func Start(store Store) *Log { return &Log{Reader: NewReader(store)} }
 // Open checks the log's end against head, whose signature the caller has
 // checked. It reads a logarithmic number of rows: enough to prove the last
 // signed entry and every hash that an append builds on.
-func Open(store Store, head Checkpoint) (*Log, error) {
-	l := &Log{Reader: NewReader(store), signed: head.Size}
+func Open(store Store, head Checkpoint) (*Log, error) { return open(NewReader(store), head) }
+
+// Reopen is Open for a process that had the log open before, if before is not
+// nil. It reads one row however long the log is, since it takes the other hashes
+// from before. They are believed only if they add up to head.
+func Reopen(store Store, head Checkpoint, before *Log) (*Log, error) {
+	if before != nil {
+		reader := NewReader(store)
+		for level, n := 0, head.Size-1; n > 0; level, n = level+1, n>>1 {
+			index := tlog.StoredHashIndex(level, n&^1)
+			if hash, known := before.hashes[index]; known && n&1 == 1 {
+				reader.hashes[index] = hash
+			}
+		}
+		if l, err := open(reader, head); err == nil {
+			return l, nil
+		}
+	}
+	return Open(store, head)
+}
+
+func open(reader *Reader, head Checkpoint) (*Log, error) {
+	l, store := &Log{Reader: reader, signed: head.Size}, reader.store
 	if head.Size < 1 || l.size < head.Size {
 		return nil, cutShort(l.size, head)
 	}

@@ -119,6 +119,37 @@ func TestAnAppendNeverBuildsOnDamage(t *testing.T) {
 	}
 }
 
+// counted is a Store that remembers which rows were read.
+type counted struct {
+	rows
+	read map[int64]bool
+}
+
+func (c counted) Row(index int64) []byte {
+	c.read[index] = true
+	return c.rows[index]
+}
+
+func TestReopeningReadsOneRowAndTrustsNoOtherLog(t *testing.T) {
+	store, head := build(1, nil)
+	log := must(Open(store, head))
+	for size := int64(2); size <= 70; size++ {
+		must(0, log.Append(sampleEntry(size-1)))
+		_, head = build(size, nil)
+		watched := counted{store, map[int64]bool{}}
+		if log = must(Reopen(watched, head, log)); len(watched.read) != 1 {
+			t.Fatalf("size %d read %v", size, watched.read)
+		}
+	}
+	forked, forkedHead := build(70, func(_ int64, e *Entry) { e.Revision++ })
+	if _, err := Reopen(forked, forkedHead, log); err != nil {
+		t.Errorf("another log under its own head: %v", err)
+	}
+	if _, err := Reopen(forked, head, log); brokenAt(err) < 0 {
+		t.Errorf("another log under this head: %v", err)
+	}
+}
+
 func TestOnlyHarmlessEntriesMayFollowTheHead(t *testing.T) {
 	for name, forge := range map[string]func(*Entry){
 		"unmarked":           func(e *Entry) { e.Unauthenticated = false },

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"slices"
 
 	"coffer/audit"
 	"coffer/audit/anchor"
@@ -119,10 +120,8 @@ func (l *Log) Verify(ctx context.Context) error {
 // first. Each is the one that was logged, and is of this log; whether its place
 // still vouches for it is for an anchor.Checker to say.
 func (l *Log) VerifyReceipts(ctx context.Context) ([]anchor.Receipt, error) {
-	checkpoints, lost := l.keptCheckpoints()
-	// A broken entry says more than a lost checkpoint, so it is named first.
-	anchors, err := l.Reader.Verify(ctx, append(checkpoints, l.Head))
-	if err := cmp.Or(err, lost); err != nil {
+	anchors, err := l.verifyEntries(ctx)
+	if err != nil {
 		return nil, err
 	}
 	if _, err := l.successions(); err != nil {
@@ -134,16 +133,34 @@ func (l *Log) VerifyReceipts(ctx context.Context) ([]anchor.Receipt, error) {
 	return l.receipts(anchors)
 }
 
-// keptCheckpoints gives those that are good, and an error for the first that is not.
-func (l *Log) keptCheckpoints() (good []audit.Checkpoint, lost error) {
+// verifyEntries hashes the entries on one core, while another checks the
+// signatures of the checkpoints that they are compared with.
+func (l *Log) verifyEntries(ctx context.Context) ([]audit.Entry, error) {
+	var signed [][]byte
+	var claimed []audit.Checkpoint
 	for size := int64(checkpointEvery); size <= min(l.Head.Size, l.Size()); size += checkpointEvery {
-		kept, err := l.KeyAt(size).Open(l.at.db.Get(store.Checkpoints, store.NumberKey(store.CheckpointRow, size)))
-		if err != nil || kept.Size != size {
-			return good, store.Damaged("the checkpoint kept for the first %d log entries is missing or not signed by the log's key", size)
-		}
-		good = append(good, kept)
+		stored := bytes.Clone(l.at.db.Get(store.Checkpoints, store.NumberKey(store.CheckpointRow, size)))
+		_, c, _ := audit.ParseCheckpoint(stored)
+		signed, claimed = append(signed, stored), append(claimed, audit.Checkpoint{Size: size, Hash: c.Hash})
 	}
-	return good, nil
+	firstBad := make(chan int, 1)
+	go func() {
+		for i, want := range claimed {
+			if found, err := l.KeyAt(want.Size).Open(signed[i]); err != nil || found != want {
+				firstBad <- i
+				return
+			}
+		}
+		firstBad <- -1
+	}()
+	anchors, err := l.Reader.Verify(ctx, slices.Concat(claimed, []audit.Checkpoint{l.Head}))
+	bad := <-firstBad
+	if bad < 0 {
+		return anchors, err
+	}
+	// The bad checkpoint may have put the blame on sound entries. One that is broken without it says more.
+	_, err = l.Reader.Verify(ctx, slices.Concat(claimed[:bad], []audit.Checkpoint{l.Head}))
+	return nil, cmp.Or(err, store.Damaged("the checkpoint kept for the first %d log entries is missing or not signed by the log's key", claimed[bad].Size))
 }
 
 // Description puts names to an entry. What is not known is empty.

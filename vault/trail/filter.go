@@ -134,7 +134,7 @@ func (m *matcher) outcome(e audit.Entry) (ok, whileUnanswered bool) {
 }
 
 // match tests all but the outcome, the cheap fields first.
-func (m *matcher) match(log *vault.Log, e audit.Entry) bool {
+func (m *matcher) match(log *vault.Log, e audit.Entry, known map[deed]bool) bool {
 	switch {
 	case len(m.actions) > 0 && !slices.Contains(m.actions, string(e.Action)),
 		!m.from.IsZero() && e.Time.Before(m.from), !m.to.IsZero() && !e.Time.Before(m.to),
@@ -143,9 +143,31 @@ func (m *matcher) match(log *vault.Log, e audit.Entry) bool {
 	case m.Actor == "" && !m.NeedsNames():
 		return true
 	}
-	r := newRow(log, e)
+	if e.Note != [32]byte{} {
+		return m.matchNames(newRow(log, e))
+	}
+	// A long log says the same few things again and again.
+	deed := deed{e.Action, e.Outcome, e.Actor, e.Record, e.Unauthenticated}
+	matches, seen := known[deed]
+	if !seen {
+		matches = m.matchNames(newRow(log, e))
+		known[deed] = matches
+	}
+	return matches
+}
+
+// deed is all that an entry without a note shows of itself in words.
+type deed struct {
+	action          audit.Action
+	outcome         audit.Outcome
+	actor           audit.Actor
+	record          uint64
+	unauthenticated bool
+}
+
+func (m *matcher) matchNames(r Row) bool {
 	if m.Actor != "" && !strings.EqualFold(r.Names.Actor, m.Actor) &&
-		(len(m.Actor) < 8 || !strings.HasPrefix(hex.EncodeToString(e.Actor[:]), strings.ToLower(m.Actor))) {
+		(len(m.Actor) < 8 || !strings.HasPrefix(hex.EncodeToString(r.Actor[:]), strings.ToLower(m.Actor))) {
 		return false
 	}
 	if m.Record != "" && m.record == 0 && !m.names(r.Names) {

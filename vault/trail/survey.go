@@ -113,6 +113,7 @@ func (s Survey) Extend(ctx context.Context, from Source) (Survey, error) {
 }
 
 func (s *Survey) visit(log *vault.Log, stop int64) {
+	known := map[deed]bool{}
 	for entry, err := range log.Entries(s.end) {
 		if entry.Index >= stop {
 			break
@@ -121,7 +122,7 @@ func (s *Survey) visit(log *vault.Log, stop int64) {
 			continue
 		}
 		if s.end = entry.Index + 1; err == nil {
-			s.add(log, entry)
+			s.add(log, entry, known)
 		} else if !s.takesAll() {
 			// It might have passed.
 			s.matches = append(s.matches, entry.Index)
@@ -130,7 +131,7 @@ func (s *Survey) visit(log *vault.Log, stop int64) {
 	s.end = stop
 }
 
-func (s *Survey) add(log *vault.Log, e audit.Entry) {
+func (s *Survey) add(log *vault.Log, e audit.Entry, known map[deed]bool) {
 	if answered, open := s.open[e.Answers]; open && !e.Unauthenticated {
 		delete(s.open, e.Answers)
 		if answered.matched && answered.whileUnanswered {
@@ -139,7 +140,7 @@ func (s *Survey) add(log *vault.Log, e audit.Entry) {
 		}
 	}
 	ok, whileUnanswered := s.matcher.outcome(e)
-	ok = ok && s.matcher.match(log, e)
+	ok = ok && s.matcher.match(log, e, known)
 	if e.Outcome == audit.Intent {
 		s.open[e.Index] = intent{e.Time, ok, whileUnanswered}
 	}
