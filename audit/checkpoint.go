@@ -103,7 +103,11 @@ func parseHash(s string) (tlog.Hash, bool) {
 // Tidy undoes what editors, mail and shells do to a checkpoint or a proof: line
 // ends, indentation, blank lines around it, and the dash before a signature.
 func Tidy(text []byte) []byte {
-	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
+	lineEnd := "\n"
+	if text = bytes.TrimSpace(text); !bytes.Contains(text, []byte(lineEnd)) {
+		lineEnd = "\r"
+	}
+	lines := strings.Split(string(text), lineEnd)
 	for i := range lines {
 		lines[i] = strings.TrimSpace(lines[i])
 	}

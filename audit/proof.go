@@ -135,7 +135,7 @@ func ParseProof(text []byte) (Proof, error) {
 	top, checkpoint, _ := bytes.Cut(text, []byte("\n\n"))
 	lines := strings.Split(string(top), "\n")
 	if lines[0] != inclusionHeader && lines[0] != consistencyHeader {
-		return Proof{}, fail.New(nil, "that is not a proof, or it is of a newer format").Hint(`give a file that "coffer audit prove" wrote`)
+		return Proof{}, fail.New(nil, "that is not a proof, or it is of a newer format").Hint(`give what "coffer audit prove" writes without --json`)
 	}
 	p := Proof{Checkpoint: checkpoint}
 	// Writing it again refuses every other spelling, and an index that is not the entry's.

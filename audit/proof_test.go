@@ -156,7 +156,7 @@ func TestAProofReadsTheSameHoweverItWasSaved(t *testing.T) {
 	proofs, _ := proofsOf(3)
 	text := string(proofs[2].Marshal())
 	for _, saved := range []string{
-		strings.ReplaceAll(text, "\n", "\r\n"), strings.TrimSpace(text), "\n\n" + text + "\n\n",
+		strings.ReplaceAll(text, "\n", "\r\n"), strings.ReplaceAll(text, "\n", "\r"), strings.TrimSpace(text), "\n\n" + text + "\n\n",
 		strings.ReplaceAll(text, "\n", " \n    "), strings.ReplaceAll(text, "—", "--"), strings.ReplaceAll(text, "—", "ΓÇö"),
 	} {
 		if got := string(Tidy([]byte(saved))); got != text {

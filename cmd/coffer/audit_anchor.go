@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -63,10 +64,6 @@ shows the vault's id and the log's size to all; the node or wallet at URL signs 
 	flags.StringVar(&f.roots, "tsa-ca", "", "the authority's root certificate, in `FILE` (default the system's)")
 	flags.StringVar(&f.node, "ethereum", "", "an Ethereum node's JSON-RPC `URL`")
 	flags.StringVar(&f.from, "from", "", "the `ADDRESS` that pays (default the node's first)")
-	cmd.MarkFlagsOneRequired("file", "tsa", "ethereum")
-	cmd.MarkFlagsMutuallyExclusive("file", "tsa", "ethereum")
-	cmd.MarkFlagsMutuallyExclusive("file", "tsa-ca", "ethereum")
-	cmd.MarkFlagsMutuallyExclusive("file", "tsa", "from")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx := cmd.Context()
 		if err := refuseEmptyFlags(cmd, "file", "tsa", "tsa-ca", "ethereum", "from"); err != nil {
@@ -94,7 +91,11 @@ shows the vault's id and the log's size to all; the node or wallet at URL signs 
 }
 
 func (a *app) anchorPlace(f anchorFlags) (anchor.Place, error) {
-	switch {
+	switch places := slices.DeleteFunc([]string{f.file, f.authority, f.node}, func(s string) bool { return s == "" }); {
+	case len(places) != 1:
+		return nil, fail.New(fail.ErrUsage, "say where to anchor the log").Hint("give one of --file PATH, --tsa URL and --ethereum URL")
+	case f.roots != "" && f.authority == "", f.from != "" && f.node == "":
+		return nil, fail.New(fail.ErrUsage, "--tsa-ca goes only with --tsa, and --from only with --ethereum").Hint("leave it out")
 	case f.file == "-":
 		return nil, fail.New(fail.ErrUsage, "an anchor needs a file to check later").Hint(`"coffer audit checkpoint" prints the head`)
 	case f.file != "":
@@ -131,7 +132,7 @@ response, as files that outlast the vault and that other programs can check.`,
 		}
 		var rows [][]string
 		for _, found := range report.Anchors {
-			rows = append(rows, []string{text.Number(found.Size()), found.Receipt.String(), anchorState(found)})
+			rows = append(rows, []string{text.Number(found.Size()), found.String(), anchorState(found)})
 			if *out != "" {
 				if err := writeReceipt(*out, found.Receipt); err != nil {
 					return fail.New(nil, "cannot write the receipts: %w", err).Hint("name a folder that you can write to")

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/hex"
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -120,5 +121,8 @@ func (a *app) sayLogReport(report trail.Report) {
 	}
 	if unchecked > 0 {
 		a.say("%d of the earlier anchors could not be checked.", unchecked)
+	}
+	if slices.ContainsFunc(report.Anchors, func(found trail.Anchor) bool { return found.Kind == anchor.KindEthereum && found.Unchecked() }) {
+		a.say("To look up a transaction, give a node of its chain with --ethereum URL.")
 	}
 }

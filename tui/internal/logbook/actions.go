@@ -48,7 +48,7 @@ func describeReport(report trail.Report) string {
 		if reason != "" {
 			verdict = kit.Warn.Render(state + ", " + text.Escape(reason))
 		}
-		lines = append(lines, "", fmt.Sprintf("Anchor of %s: %s", text.Count(found.Size(), "entry"), verdict), "  "+kit.Dim.Render(text.Escape(found.Receipt.String())))
+		lines = append(lines, "", fmt.Sprintf("Anchor of %s: %s", text.Count(found.Size(), "entry"), verdict), "  "+kit.Dim.Render(text.Escape(found.String())))
 	}
 	return strings.Join(lines, "\n")
 }
