@@ -126,3 +126,11 @@ func TestDamageIsSetAsideOnlyByChoice(t *testing.T) {
 	o.holds("note", "kept")
 	o.run("", "verify")
 }
+
+func TestKeysChangeInAVaultThatWasKeptUnlocked(t *testing.T) {
+	t.Parallel()
+	o := operatorWith(t, "note", "kept")
+	o.run("", "unlock", "--for", "2m")
+	defer o.run("", "lock")
+	o.quit(o.open().See("note").Press("4").See("created with ssh").Press("R").See("sealed again").Press("y").See("Epoch 2: resealed").Press("enter"))
+}

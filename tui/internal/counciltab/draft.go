@@ -2,14 +2,17 @@ package counciltab
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/tui/internal/ceremony"
+	"coffer/tui/internal/keyflow"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
 	"coffer/vault/council"
@@ -20,6 +23,7 @@ type draft struct {
 	ui    *kit.UI
 	vault *vault.Vault
 	keys  []vault.Key
+	demo  bool
 
 	cards   []signer.Identity
 	chosen  int // the threshold; 0 follows the default
@@ -28,8 +32,8 @@ type draft struct {
 	advice  ceremony.Guide
 }
 
-func openDraft(ui *kit.UI, v *vault.Vault, status council.Status) {
-	d := &draft{ui: ui, vault: v, keys: status.Keys}
+func openDraft(ui *kit.UI, v *vault.Vault, status council.Status, demo bool) {
+	d := &draft{ui: ui, vault: v, keys: status.Keys, demo: demo}
 	if c := status.Council; c != nil {
 		d.cards, d.chosen = c.Cards(), c.Threshold
 	}
@@ -88,16 +92,34 @@ func (d *draft) confirmDeal() {
 	body := council.Margin(threshold, len(cards)) + "\n\nMembers: " + recovery.Names(cards) + "\n\n" +
 		"Every record is sealed again under a new data key, so earlier shares open nothing from now on. The members need do nothing."
 	d.ui.Confirm(fmt.Sprintf("Set a council of %d of %d?", threshold, len(cards)), body, "deal the shares", func() {
-		d.ui.Do("Setting the council", func(ctx context.Context, progress *kit.Progress) error {
-			progress.Step("Sealing every record under a new key…")
-			_, err := d.vault.SetCouncil(ctx, threshold, cards, vault.RotateOptions{Progress: func(done, total int) {
-				progress.Set(int64(done), int64(total))
-			}})
-			return err
-		}, func() {
+		keyflow.Afresh(d.ui, d.vault, d.demo, func() { d.deal(threshold, cards, false) })
+	})
+}
+
+func (d *draft) deal(threshold int, cards []signer.Identity, setAside bool) {
+	kit.Run(d.ui, "Setting the council", func(ctx context.Context, progress *kit.Progress) (vault.Rotation, error) {
+		progress.Step("Sealing every record under a new key…")
+		return d.vault.SetCouncil(ctx, threshold, cards, vault.RotateOptions{SetAside: setAside, Progress: func(done, total int) {
+			progress.Set(int64(done), int64(total))
+		}})
+	}, func(done vault.Rotation, err error) {
+		const next = "The shares are in the vault's file, so make a new backup"
+		faults, damaged := errors.AsType[*vault.FaultsError](err)
+		switch caveats := keytext.Caveats(done); {
+		case damaged && !setAside:
+			body := kit.Explain(faults) + "\n\nNothing was changed. You can restore a backup, or move the damaged parts to a side file and go on."
+			d.ui.Confirm("Some records are damaged", body, "set aside", func() { d.deal(threshold, cards, true) })
+		case errors.Is(err, context.Canceled):
+			d.ui.Warn("Stopped; nothing was changed")
+		case err != nil:
+			d.ui.Fail(err)
+		case len(caveats) > 0:
 			d.ui.Close(d)
-			d.ui.Say("The council is set. The shares are in the vault's file, so make a new backup")
-		})
+			d.ui.Tell("The council is set", next+".\n\n"+strings.Join(caveats, "\n"))
+		default:
+			d.ui.Close(d)
+			d.ui.Say("The council is set. " + next)
+		}
 	})
 }
 

@@ -46,7 +46,7 @@ func (t *Tab) Refresh(bool) {
 // Bindings implements kit.Screen.
 func (t *Tab) Bindings() []kit.Binding {
 	none := t.status.Council == nil
-	edit := kit.Bind("e n", "change", "Set up or change the council", func() { openDraft(t.ui, t.vault, t.status) }).
+	edit := kit.Bind("e n", "change", "Set up or change the council", func() { openDraft(t.ui, t.vault, t.status, t.play != nil) }).
 		Unless(!t.loaded || t.problem != nil, "the council has not been read")
 	drill := kit.Bind("t", "drill", "Test the members with a drill", t.drill).Unless(none, "there is no council yet")
 	if none {

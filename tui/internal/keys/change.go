@@ -18,22 +18,7 @@ import (
 
 func bold(name string) string { return kit.Bold.Render(text.Escape(name)) }
 
-// afresh asks again for the key that unlocked the vault, so that a screen left
-// open is not enough to change who can open it.
-func (t *Tab) afresh(then func()) {
-	id, file := t.vault.Identity(), t.vault.File()
-	if t.Demo && id.Name == "demo" {
-		then()
-		return
-	}
-	keyflow.Use(t.ui, "Confirm with your key", id, func(ctx context.Context, signers ...signer.Signer) error {
-		again, err := file.Unlock(ctx, signers...)
-		if err == nil {
-			again.Lock()
-		}
-		return err
-	}, then)
-}
+func (t *Tab) afresh(then func()) { keyflow.Afresh(t.ui, t.vault, t.Demo, then) }
 
 func (t *Tab) freeName(leaving string) func(string) error {
 	info := t.info
