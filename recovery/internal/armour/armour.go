@@ -45,7 +45,7 @@ type Block struct {
 // twice, as in a reply that quotes it, is returned once.
 func Find(label string, text []byte) []Block {
 	begin, end := []byte("BEGINCOFFER"+label), []byte("ENDCOFFER"+label)
-	rest := squeeze(text)
+	rest := squeeze(unpack(text))
 	var blocks []Block
 	seen := map[string]bool{}
 	for {
