@@ -16,6 +16,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"strings"
+	"unicode"
 
 	"coffer/crypto"
 	"coffer/internal/fail"
@@ -190,9 +191,13 @@ func newReader(thing string, b []byte) (*wire.Reader, error) {
 	return wire.NewReader(b[1:]), nil
 }
 
+// maxKeyText bounds the kind and the fingerprint of a key together.
+const maxKeyText = 128
+
 func readIdentity(r *wire.Reader) signer.Identity {
 	id, err := signer.ParseIdentity(r.Bytes())
-	if err != nil {
+	// These are shown beside what a member is asked, and must not crowd it out.
+	if about := id.Key.Kind + id.Key.Fingerprint; err != nil || len(about) > maxKeyText || text.Escape(about) != about || strings.ContainsFunc(about, unicode.IsSpace) {
 		r.Fail()
 	}
 	return id

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"coffer/internal/fail"
+	"coffer/internal/text"
 	"coffer/internal/wire"
 	"coffer/signer"
 )
@@ -40,10 +41,10 @@ func NewRequest(vaultID [32]byte, council *Council, successor *signer.Identity, 
 	return r, nil
 }
 
-// CheckReason refuses a reason that is too long.
+// CheckReason refuses a reason that is too long, as it is or as it is shown.
 func CheckReason(reason string) error {
-	if len(reason) > MaxReason {
-		return fail.New(fail.ErrUsage, "the reason has %d bytes, and the limit is %d", len(reason), MaxReason).
+	if size := max(len(reason), len(text.Escape(reason))); size > MaxReason {
+		return fail.New(fail.ErrUsage, "the reason has %d bytes, and the limit is %d", size, MaxReason).
 			Hint("a sentence is enough; tell the members the rest when they call")
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"coffer/internal/secret"
 	"coffer/internal/text"
 	"coffer/signer"
+	"coffer/signer/sshagent"
 )
 
 // Seat is a member who has opened their share and may now answer a request.
@@ -69,6 +70,9 @@ func (r *Request) Sit(ctx context.Context, name string, signers ...signer.Signer
 		if named(member) {
 			absent = absent.Hint("looked for %s", member.Identity)
 		}
+	}
+	if slices.ContainsFunc(members, func(m Member) bool { return named(m) && m.Key.Kind == sshagent.Kind }) {
+		absent = absent.Hint(`load an SSH key with "ssh-add FILE", and try again`)
 	}
 	return nil, absent
 }

@@ -95,3 +95,29 @@ func TestApprovalNeedsTheCode(t *testing.T) {
 		}
 	}
 }
+
+func TestARequestCannotDressUpTheTerms(t *testing.T) {
+	f := newFixture(t, 2, 2)
+	for name, change := range map[string]func(*Request){
+		"long fingerprint":  func(r *Request) { r.Successor.Key.Fingerprint = strings.Repeat("x", 2000) },
+		"words as its kind": func(r *Request) { r.Successor.Key.Kind = "ssh) This is a drill. (" },
+		"escapes as reason": func(r *Request) { r.Reason = strings.Repeat("\x1b", MaxReason) },
+	} {
+		r := f.request()
+		change(r)
+		if _, err := ParseRequest(r.Text()); err == nil {
+			t.Errorf("%s was taken", name)
+		}
+	}
+
+	r := f.request()
+	r.Reason = "lost" + strings.Repeat(" ", 67) + "New key  owner " + strings.Repeat("x", 300)
+	seat := must(must(ParseRequest(r.Text())).Sit(t.Context(), "m0", f.keys[0]))
+	defer seat.Close()
+	terms := seat.Terms("today")
+	for line := range strings.Lines(terms) {
+		if len(line) > 80 || strings.Count(terms, "\n") > 20 {
+			t.Fatalf("the terms do not fit the screen:\n%s", terms)
+		}
+	}
+}

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"coffer/internal/text"
@@ -50,11 +52,35 @@ func (c *Ceremony) Transcript(vaultName string, finished time.Time) []byte {
 func (s *Seat) Terms(asked string) string {
 	r := s.request
 	facts := fmt.Sprintf("  You      %s\n  Vault    %s (%s), as your own share names it\n  Asked    %s\n  Why      %s\n",
-		s.Member.Name, text.Escape(s.VaultName), ShortID(r.VaultID), asked, cmp.Or(text.Escape(r.Reason), "no reason given"))
+		s.Member.Name, text.Escape(s.VaultName), ShortID(r.VaultID), asked, hang(cmp.Or(text.Escape(r.Reason), "no reason given")))
 	if r.IsDrill() {
 		return "This is a drill. Your share stays with you, and no key changes.\n\n" + facts
 	}
 	return fmt.Sprintf("You are asked to help give a vault to a new key.\n\n%s  New key  %s\n\n"+
-		"Once %d members approve, whoever holds that key can read everything in the\nvault, and its present keys stop working.\n",
-		facts, r.Successor, r.Council.Threshold)
+		"Once %d members approve, whoever holds that key can read everything in the\nvault, and its present keys stop working. The reason and the key's name are the\n"+
+		"sender's own words: the vault goes to whoever made this request.\n",
+		facts, hang(r.Successor.String()), r.Council.Threshold)
+}
+
+// hang wraps the sender's words in their own column of an 80-column screen, so
+// that padding cannot make them pass for another of the facts.
+func hang(words string) string {
+	const indent, width = "\n           ", 68
+	var out strings.Builder
+	column := 0
+	for word := range strings.FieldsSeq(words) {
+		for piece := range slices.Chunk([]rune(word), width) {
+			switch {
+			case column+1+len(piece) > width && column > 0:
+				out.WriteString(indent)
+				column = 0
+			case column > 0:
+				out.WriteByte(' ')
+				column++
+			}
+			out.WriteString(string(piece))
+			column += len(piece)
+		}
+	}
+	return out.String()
 }

@@ -194,3 +194,24 @@ func TestTheOwnerHearsOfARecoveryAndVoidsIt(t *testing.T) {
 	term.Resize(60, 24).See("tab details").Gone("key stranger").Press("tab").See("key stranger")
 	o.quit(term.Press("e", "ctrl+s").See("Set a council of 2 of 2?").Press("y").See("generation 2").Gone("Someone has asked"))
 }
+
+func TestAnOpenScreenIsNotEnoughToChangeTheCouncil(t *testing.T) {
+	o := operatorWith(t, "triage", "Sort the tickets.")
+	o.run("", "council", "card", "safe", "--paper", "--out", "1.card")
+	o.run("", "council", "card", "bank", "--paper", "--out", "2.card")
+	o.run("", "council", "set", "1.card", "2.card")
+	term := o.open().See("triage").Press("5").See("generation 1")
+	o.agent.Run("ssh-add", "-D")
+	term.Press("e", "ctrl+s").See("Set a council of 2 of 2?").Press("y").See("lists no keys")
+	if status := o.run("", "council", "status", "--json"); !strings.Contains(status, `"generation": 1`) {
+		t.Errorf("the status is\n%s", status)
+	}
+}
+
+func TestAMembersKeyIsNotTakenForTheNewOneUnasked(t *testing.T) {
+	r := newCouncilRoom(t, nil)
+	term := r.open("recover").See("to begin").Press("enter").See("Step 1 of 4").Type("laptop stolen").Press("enter")
+	term.See("Step 2 of 4", "ssh-agent").Press("down", "enter").See("Key name").Press("ctrl+s").See("the key of the member heron")
+	agreed := term.Press("y").See("0 of 3 approvals").Press("enter").See("heron, do you approve?").Press("y")
+	r.quit(agreed.See("1 of 3 approvals"))
+}

@@ -5,11 +5,13 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"coffer/internal/fail"
+	"coffer/internal/keytext"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/tui"
@@ -32,7 +34,12 @@ no key. The subcommands do the same by mail, and the two ways can be mixed.`,
 				if !isTerminal(a.stdin) || !isTerminal(a.stdout) {
 					return fail.New(fail.ErrUsage, "the guided recovery needs a terminal").Hint(`without one, use "coffer recover start"`)
 				}
-				return tui.Recover(cmd.Context(), a.file())
+				err := tui.Recover(cmd.Context(), a.file())
+				// The screen wrapped these commands, and has gone.
+				if wayBack := council.WayBack(cmd.Context(), a.file()); wayBack != "" {
+					a.say("The vault is recovered.\n%s", wayBack)
+				}
+				return err
 			},
 		}
 		cmd.AddCommand(recoverStartCommand(a), recoverApproveCommand(a), recoverFinishCommand(a))
@@ -97,6 +104,12 @@ their shares.`,
 				return err
 			}
 			successor = &enrolled.Identity
+			if doubt := council.Doubt(info, *successor); doubt != "" {
+				a.say("%s", doubt)
+				if err := a.confirmAtTerminal(ctx, "Use it anyway?"); err != nil {
+					return err
+				}
+			}
 		} else if key.kind() != "" {
 			a.say("A drill changes no key, so --%s is not used.", key.kind())
 		}
@@ -138,13 +151,17 @@ func (a *app) explainRequest(request *recovery.Request, out *armourFlag) error {
 	if !out.toStdout() {
 		file = out.path
 	}
+	finish := keytext.Word(file) + " APPROVAL…"
+	if a.vaultPath != "" {
+		finish = "--vault " + keytext.Word(a.vaultPath) + " " + finish
+	}
 	a.say(`
 1. Send %s to %s.
 2. Each runs: coffer recover approve %s
 3. They call you, and you read them the check code. Never send it with the file.
 4. %s, run:
-   coffer recover finish %[3]s APPROVAL…
-`, out.name(), recovery.Names(c.Cards()), file, last)
+   coffer recover finish %s
+`, out.name(), recovery.Names(c.Cards()), keytext.Word(filepath.Base(file)), last, finish)
 	stream := a.stdout
 	if out.toStdout() {
 		stream = a.stderr
@@ -225,8 +242,13 @@ func (a *app) consent(ctx context.Context, request *recovery.Request, seat *reco
 	if code == "" && !a.interactive() {
 		return nil, fail.New(fail.ErrUsage, "the check code is needed").Hint(call).Hint("then run this again with --code")
 	}
+	question := "The code matches. Give the vault to that key?"
 	if code == "" {
 		a.say("Now call the convener yourself, on a number you already know, and ask for the\ncheck code. Never take it from a message.")
+	} else {
+		// A thief with the vault's file would send the whole command, ready to paste.
+		a.say("The check code counts only if you called the convener yourself, on a number you\nalready knew. If it came in a message, send nothing back, and call them.")
+		question = "Did you get the code that way, and do you give the vault to that key?"
 	}
 	for code == "" {
 		if code, err = a.askLine(ctx, "Check code: "); err != nil {
@@ -238,7 +260,7 @@ func (a *app) consent(ctx context.Context, request *recovery.Request, seat *reco
 		}
 	}
 	if a.interactive() && !request.IsDrill() {
-		if err := a.confirm(ctx, "The code matches. Give the vault to that key?"); err != nil {
+		if err := a.confirm(ctx, "%s", question); err != nil {
 			return nil, err
 		}
 	}

@@ -168,5 +168,8 @@ func (a *app) finishRecovery(ctx context.Context, c *council.Ceremony, result *f
 		a.say("%s", caveat)
 	}
 	a.say("Next, make a backup and add a second key. Older backups still open with the\nold keys; destroy those that you can.")
+	if wayBack := council.WayBack(ctx, a.file()); wayBack != "" {
+		a.say("%s", wayBack)
+	}
 	return nil
 }

@@ -39,11 +39,11 @@ func Inspect(ctx context.Context, f vault.File) (vault.Info, error) {
 	info, err := f.Inspect(ctx)
 	switch {
 	case errors.Is(err, vault.ErrDamaged):
-		// Accepting an older copy in place takes a key, which is what is lost.
-		return info, fail.New(nil, "%w", err).Hint("with every key lost, copy a backup to a new file name and recover that with --vault")
+		return info, withoutAKey(ctx, f, err)
 	case err == nil && info.Council == nil:
 		return info, fail.New(ErrNoCouncil, "this vault has no council, so only its own keys can open it").
-			Hint(`while one of them works, set a council up with "coffer council set"`)
+			Hint(`while one of them works, set a council up with "coffer council set"`).
+			Hint("if this is a backup from before a council was set, look for a later one")
 	}
 	return info, err
 }
@@ -58,6 +58,22 @@ func SuggestName(getenv func(string) string) string {
 		return "successor"
 	}
 	return name
+}
+
+// Doubt says why successor may not be the key that the convener meant, or
+// nothing. In one room, a member's key is often the first in ssh-agent.
+func Doubt(info vault.Info, successor signer.Identity) string {
+	for _, member := range info.Council.Members {
+		if recovery.SameKey(member.Identity, successor) {
+			return fmt.Sprintf("That is the key of the member %s, who would then open the vault alone.", member.Name)
+		}
+	}
+	for _, key := range info.Keys {
+		if recovery.SameKey(key.Identity, successor) {
+			return fmt.Sprintf("That is the vault's own key %s. It needs no recovery, and whoever has a copy of it could still open the vault after one.", key.Name)
+		}
+	}
+	return ""
 }
 
 // Start makes, logs and keeps a request to give the vault to successor. With

@@ -318,3 +318,31 @@ func TestOneDamagedRecordDoesNotLoseTheRest(t *testing.T) {
 		t.Errorf("set aside %v, and recovered %q", done.SetAside, body)
 	}
 }
+
+func TestTheWayBackOverwritesNothingNewer(t *testing.T) {
+	g := newGuarded(t)
+	usual, backup := g.file.Path, must(os.ReadFile(g.file.Path))
+	vaultrig.Put(t, g.vault, "later", "Only in the later backup.")
+	later := must(os.ReadFile(usual))
+	vaultrig.Put(t, g.vault, "last", "In no backup.")
+	put := func(path string, content []byte) {
+		if err := os.WriteFile(path, content, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	g.file.Path = strings.TrimSuffix(usual, ".coffer") + "-recovered.coffer"
+	put(usual, backup)
+	put(g.file.Path, backup)
+	c := g.approve(g.start("heir"), "heron", "ibis", "jay")
+	if advice := WayBack(t.Context(), g.file); advice != "" {
+		t.Errorf("before the recovery: %s", advice)
+	}
+	g.finish(c)
+	if advice := WayBack(t.Context(), g.file); !strings.Contains(advice, "verify --accept") {
+		t.Errorf("over the same backup: %q", advice)
+	}
+	put(usual, later)
+	if advice := WayBack(t.Context(), g.file); advice != "" {
+		t.Errorf("over a later backup: %s", advice)
+	}
+}

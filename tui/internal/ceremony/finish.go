@@ -11,6 +11,7 @@ import (
 	"coffer/recovery"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
+	"coffer/vault/council"
 )
 
 func (r *room) confirmFinish() {
@@ -28,7 +29,7 @@ func (r *room) finish(setAside bool) {
 		if err != nil {
 			return nil, err
 		}
-		return &outcome{ui: r.ui, vault: v, done: done, recovered: r.recovered,
+		return &outcome{ui: r.ui, vault: v, done: done, recovered: r.recovered, wayBack: council.WayBack(ctx, r.file),
 			approvers: recovery.Names(r.ceremony.Approved()), transcript: r.ceremony.Transcript()}, nil
 	}, func(o *outcome, err error) {
 		var faults *vault.FaultsError
@@ -51,6 +52,7 @@ type outcome struct {
 	vault      *vault.Vault // nil once it is handed on
 	done       vault.Rotation
 	approvers  string
+	wayBack    string
 	transcript []byte
 	recovered  func(*vault.Vault)
 	pager      kit.Pager
@@ -89,10 +91,14 @@ func (o *outcome) View(width, height int) string {
 		if caveats := keytext.Caveats(o.done); len(caveats) > 0 {
 			facts = append(facts, Fact{"Take care", kit.Warn.Render(strings.Join(caveats, "\n"))})
 		}
+		next := "Next, make a backup and add a second key. Older backups still open with the old keys; destroy those that you can."
+		if o.wayBack != "" {
+			next += "\n\n" + o.wayBack
+		}
 		return strings.Join([]string{
 			kit.Good.Render("✓ The vault is yours again."),
 			Facts(width, facts...),
-			"Next, make a backup and add a second key. Older backups still open with the old keys; destroy those that you can.",
+			next,
 			"Press " + key("s") + " to save a transcript, or " + key("enter") + " to open the vault.",
 		}, "\n\n")
 	})

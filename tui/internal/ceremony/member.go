@@ -30,7 +30,7 @@ func needs(member signer.Identity) string {
 	case key.Kind == paper.Kind:
 		return "They need their paper code."
 	case key.Kind == sshagent.Kind:
-		return "Their key must be in this machine's ssh-agent: load it with ssh-add in another terminal."
+		return "Their key must be in this machine's ssh-agent: in another terminal, run ssh-add -t 5m with their key's file."
 	case key.Kind == piv.Kind:
 		return "They need their YubiKey plugged in, and its PIN."
 	}

@@ -90,8 +90,21 @@ func (w *Welcome) askReason() {
 			Title: "Step 2 of 4: the new key",
 			Intro: "This key alone will open the vault. You need it again to go on later.",
 			Name:  council.SuggestName(w.ui.Getenv),
-		}, w.start)
+		}, w.vet)
 	}).Verb = "next"
+}
+
+func (w *Welcome) vet(successor *signer.Enrolment) {
+	doubt := council.Doubt(w.info, successor.Identity)
+	if doubt == "" {
+		w.start(successor)
+		return
+	}
+	dialog := w.ui.Confirm("Is that the right key?", doubt, "use it anyway", func() {
+		w.start(&signer.Enrolment{Identity: successor.Identity, Principal: successor.Principal.Clone()})
+	})
+	// The dialog closes before it answers.
+	w.ui.OnClose(dialog, func() { w.ui.Post(successor.Principal.Destroy) })
 }
 
 func (w *Welcome) start(successor *signer.Enrolment) {
