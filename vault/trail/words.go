@@ -83,6 +83,8 @@ var verbs = [...]verb{
 	{"rotate-grants", "rotate", "rotated", "the key that signs tokens", ""},
 	{"adopt-memory", "adopt", "adopted", "{}", "a memory"},
 	{"evict-grant", "evict", "evicted", "the keys held for {note}", "a grant's keys"},
+	{"archive-push", "push", "pushed", "the vault to an archive", ""},
+	{"archive-aside", "set", "set", "another copy's entries aside", ""},
 }
 
 func verbOf(action audit.Action) verb {
