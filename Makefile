@@ -2,6 +2,7 @@
 TAGS ?= $(eval TAGS := $(shell scripts/piv-tag))$(TAGS)
 VERSION ?= $(shell git describe --tags --dirty 2>/dev/null)
 PREFIX ?= $(HOME)/.local
+SYSTEMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 FLAGS = -tags '$(TAGS)' -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 
 .PHONY: build run install test lint torture bench docs dist clean
@@ -32,6 +33,13 @@ bench: build ## time whole processes beside age, pass and keepassxc
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench One -benchtime 1000x
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench 'All|Scale' -benchtime 3x -timeout 30m
 	go test ./vault -run '^$$' -bench '^Benchmark(Search|Rotate)100k' -benchtime 5x
+
+docs: ## write the command and key references afresh
+	go test ./cmd/coffer -run CommandReference -update-reference
+	go test ./tui -run KeyPage -update-keys
+
+dist: build ## archives, a .deb and checksums in dist/
+	@scripts/dist $(SYSTEMS)
 
 clean:
 	rm -rf bin dist
