@@ -23,6 +23,8 @@ var (
 	ErrWrongKey = errors.New("wrong key or passphrase")
 )
 
+const minSecret = 32 // bytes
+
 // Signer is a source of repeatable secrets. The caller wipes what it returns.
 type Signer interface {
 	// Enrol picks a key and gives its description and its secret for salt. It
@@ -78,7 +80,7 @@ func enrol(ctx context.Context, s Signer, name string, portable bool) (*Enrolmen
 		return nil, err
 	}
 	defer clear(second)
-	if len(first) < 32 || subtle.ConstantTimeCompare(first, second) != 1 {
+	if len(first) < minSecret || subtle.ConstantTimeCompare(first, second) != 1 {
 		return nil, fail.New(nil, "this key gave two different answers to one challenge, so it could never unlock again").
 			Hint("nothing was written; use an Ed25519 or RSA key in OpenSSH's ssh-agent, a YubiKey (--piv) or --passphrase")
 	}
@@ -99,6 +101,13 @@ func Derive(ctx context.Context, id Identity, signers ...Signer) (*crypto.Princi
 		}
 		if err != nil {
 			return nil, err
+		}
+		// The file describes the key. One that takes no secret would let anyone
+		// derive the principal, and so endorse a false vault.
+		if len(material) < minSecret {
+			clear(material)
+			return nil, fail.New(fail.ErrDamaged, "the key %q needs no secret, so anyone could have made it", id.Name).
+				Hint("coffer makes no such key; do not trust this file")
 		}
 		principal := id.Key.principal(material)
 		clear(material)
