@@ -2,11 +2,9 @@ package vault
 
 import (
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 
 	"coffer/audit"
-	"coffer/internal/wire"
 )
 
 // Actor is who the log says did something. A principal's name is in the
@@ -57,11 +55,8 @@ func (at *visit) note(by Actor, event Event) int64 {
 		e.stands = e.Outcome != audit.OK
 	}
 	if by.Name != "" || event.Note != "" {
-		w := make(wire.Writer, 16)
-		rand.Read(w)
-		w.String(by.Name)
-		w.String(event.Note)
-		e.note, e.Note = w, sha256.Sum256(w)
+		e.note = marshalNote(by.Name, event.Note)
+		e.Note = sha256.Sum256(e.note)
 	}
 	at.entries = append(at.entries, e)
 	return e.Index

@@ -253,27 +253,3 @@ func (x *examination) sortedFaults() []Fault {
 	}
 	return faults
 }
-
-// examineNotes opens every note, and reseals the good ones into x.into if that is set.
-func (x *examination) examineNotes(ctx context.Context) (bad []int64, err error) {
-	for key, row := range x.at.db.Rows(store.Notes, nil) {
-		index := store.Number(key)
-		entry, err := x.at.log.Entry(index)
-		var note []byte
-		if err == nil {
-			note, err = x.at.seals().Record(uint64(index)).Open(nil, 0, crypto.Note, entry.Note, row)
-		}
-		if err != nil {
-			bad = append(bad, index)
-		} else if x.into != nil {
-			x.into.db.Put(store.Notes, bytes.Clone(key), x.into.seals().Record(uint64(index)).Seal(nil, 0, crypto.Note, entry.Note, note))
-			if err := x.into.breathe(); err != nil {
-				return nil, err
-			}
-		}
-		if ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-	}
-	return bad, nil
-}

@@ -84,6 +84,20 @@ func (f File) Exists() bool {
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
+// Seen reports whether this machine has opened a vault at the path, which may be gone now.
+func (f File) Seen() bool {
+	_, err := os.Lstat(f.statePath())
+	return err == nil
+}
+
+func (f File) missing() error {
+	err := fail.New(ErrNoVault, "there is no vault at %s", f.Path)
+	if f.Seen() {
+		err = err.Hint("this machine has seen one there; if it was moved or its drive is not mounted, bring it back")
+	}
+	return err.Hint(`run "coffer" or "coffer init" to make one, or name yours with --vault`)
+}
+
 // CheckFree fails with ErrExists unless a vault could be created at the path.
 func (f File) CheckFree() error {
 	if f.Exists() {

@@ -318,7 +318,7 @@ func TestTheFormatPageIsEnoughForAnotherReader(t *testing.T) {
 		t.Error("no entry had a note, so notes went unchecked")
 	}
 
-	state := must(os.ReadFile(filepath.Join(dir, "coffer", fmt.Sprintf("%x.state", docHash([]byte(must(filepath.EvalSymlinks(path))))[:16]))))
+	state := must(os.ReadFile(filepath.Join(dir, "coffer", fmt.Sprintf("%x.state", docHash([]byte(path))[:16]))))
 	want := docJoin([]byte("coffer state v1\n"), r.id, docU32(uint32(len(r.links)-1)), r.head.hash, docU64(r.logSize), r.treeRoot)
 	r.same("the state file", state, docJoin(want, docHash(want)))
 }

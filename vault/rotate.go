@@ -78,6 +78,9 @@ func (v *Vault) rotate(ctx context.Context, at *visit, h handover) (done Rotatio
 		return done, err
 	}
 	next, err := h.nextLink(at)
+	if err == nil {
+		err = keyring.CheckCopyable(at.db, at.link, next, v.id)
+	}
 	if err != nil {
 		return done, err
 	}

@@ -55,17 +55,21 @@ func (f File) readState() (*state, error) {
 	if err != nil {
 		return nil, fail.New(nil, "cannot read the state file: %w", err).Hint("fix its permissions, or set XDG_STATE_HOME")
 	}
-	var s state
+	s, ok := parseState(stored)
+	if !ok {
+		return nil, stale("the state file %s is damaged, so a rollback would go unseen", f.statePath())
+	}
+	return &s, nil
+}
+
+func parseState(stored []byte) (s state, ok bool) {
 	r := wire.NewReader(stored[min(len(stateMagic), len(stored)):])
 	r.Fixed(s.vault[:])
 	s.linkIndex = r.U32()
 	r.Fixed(s.link[:])
 	s.log.Size = int64(r.U64())
 	r.Fixed(s.log.Hash[:])
-	if string(s.marshal()) != string(stored) || s.log.Size < 1 {
-		return nil, stale("the state file %s is damaged, so a rollback would go unseen", f.statePath())
-	}
-	return &s, nil
+	return s, string(s.marshal()) == string(stored) && s.log.Size >= 1
 }
 
 func (f File) forgetState() error {
@@ -92,7 +96,18 @@ func (f File) writeState(old *state, next state) error {
 		if err := os.MkdirAll(f.StateDir, 0o700); err != nil {
 			return err
 		}
-		return atomicfile.Write(f.statePath(), next.marshal())
+		// The vault's lock is held, so one name will do, and the next run uses up what a kill left.
+		fresh := nextPath(f.statePath())
+		file, err := os.OpenFile(fresh, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+		if err != nil {
+			return err
+		}
+		_, err = file.Write(next.marshal())
+		if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+			_ = os.Remove(fresh)
+			return err
+		}
+		return atomicfile.Replace(fresh, f.statePath())
 	}
 	// One write within one sector is whole or absent after a power cut, and a
 	// state that lags is safe. So the usual case needs no rename.

@@ -27,6 +27,7 @@ type Tx struct {
 
 type seenRead struct {
 	actor  audit.Actor
+	action audit.Action
 	kind   Kind
 	digest [32]byte
 }
@@ -53,7 +54,7 @@ func (tx *Tx) logRead(action audit.Action, h Heading) {
 	if tx.covered {
 		return
 	}
-	read := seenRead{tx.actor.ID, h.Kind, h.digest}
+	read := seenRead{tx.actor.ID, action, h.Kind, h.digest}
 	tx.vault.mu.Lock()
 	once, seen := tx.vault.seen != nil, tx.vault.seen[read]
 	tx.vault.mu.Unlock()
@@ -117,10 +118,26 @@ func (tx *Tx) heading(p place, revision uint32) Heading {
 	h := Heading{ID: RecordID(p.ID), Kind: p.kind, Revision: int(revision)}
 	_, err := h.open(p.key, nil, tx.at.db.Get(store.Headings, store.RevisionKey(store.HeadingRow, p.ID, revision)))
 	if err != nil || revision == p.Revision && h.digest != p.Digest {
-		h = Heading{ID: h.ID, Kind: p.kind, Name: p.name, Revision: h.Revision, Corrupted: true, first: 1}
-		if revision == p.Revision {
-			h.Removed, h.digest = p.Removed, p.Digest
-		}
+		return p.unreadable(revision)
+	}
+	return h
+}
+
+// before gives the heading of the revision before h. It must be the one that h
+// followed, since a forked copy has others that open under the same numbers.
+func (tx *Tx) before(p place, h Heading) Heading {
+	revision := uint32(h.Revision - 1)
+	earlier := tx.heading(p, revision)
+	if !h.Corrupted && earlier.digest != h.prev {
+		return p.unreadable(revision)
+	}
+	return earlier
+}
+
+func (p place) unreadable(revision uint32) Heading {
+	h := Heading{ID: RecordID(p.ID), Kind: p.kind, Name: p.name, Revision: int(revision), Corrupted: true, first: 1}
+	if revision == p.Revision {
+		h.Removed, h.digest = p.Removed, p.Digest
 	}
 	return h
 }
@@ -146,7 +163,9 @@ func (tx *Tx) revision(p place, revision int) (Record, error) {
 			return Record{}, fail.New(ErrNotFound, "%s has no revision %d", h.describe(), revision).
 				Hint("its revisions are %d to %d", h.first, h.Revision)
 		}
-		h = tx.heading(p, uint32(revision))
+		for h.Revision > revision {
+			h = tx.before(p, h)
+		}
 	}
 	if h.Removed {
 		return Record{}, fail.New(ErrNotFound, "revision %d of %s is its removal, which has no text", revision, h.describe()).
@@ -214,10 +233,12 @@ func (tx *Tx) History(kind Kind, name string) ([]Heading, error) {
 		return nil, err
 	}
 	current := tx.heading(p, p.Revision)
-	var history []Heading
-	for revision := current.first; revision < p.Revision; revision++ {
-		history = append(history, tx.heading(p, revision))
+	history := []Heading{current}
+	for h := current; h.Revision > int(current.first); {
+		h = tx.before(p, h)
+		history = append(history, h)
 	}
-	tx.logRead(audit.List, Heading{Kind: kind, ID: current.ID, digest: current.prev})
-	return append(history, current), nil
+	slices.Reverse(history)
+	tx.logRead(audit.List, Heading{Kind: kind, ID: current.ID, digest: current.digest})
+	return history, nil
 }

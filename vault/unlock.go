@@ -183,10 +183,14 @@ func (v *Vault) checkDescent(at *visit) error {
 	}
 	mark := keyring.EndorsementOf(at.db, v.id)
 	chain, err := keyring.Since(at.db, at.link, mark.Index())
-	if err == nil && !mark.On(v.principal, chain[0]) {
-		err = store.Damaged("the key %q never endorsed this keyring; it was altered, or is a false vault built around a copy of that key's slot", v.identity.Name)
+	if err != nil {
+		return err
 	}
-	return err
+	// An unlock compares only the half of the public key that unwraps; the id covers both.
+	if _, listed := chain[0].Slot(v.id); !listed || !mark.On(v.principal, chain[0]) {
+		return store.Damaged("the key %q never endorsed this keyring; it was altered, or is a false vault built around a copy of that key's slot", v.identity.Name)
+	}
+	return nil
 }
 
 // Ticket lends the unlock to another process of the same user, for

@@ -29,14 +29,7 @@ func (e *FaultsError) Error() string {
 	return strings.Join(lines, "\n  ")
 }
 
-func noteFaults(indexes []int64) (faults []Fault) {
-	for _, index := range indexes {
-		faults = append(faults, Fault{Problem: fmt.Sprintf("the note of log entry %d was changed", index)})
-	}
-	return faults
-}
-
-// Report is what a verification covered.
+// Report is what a verification covered. It is empty unless that ran to its end and was logged.
 type Report struct {
 	Links, Records, Revisions int
 	Entries                   int64
@@ -64,8 +57,8 @@ func (f File) Accept(ctx context.Context, progress Progress, signers ...signer.S
 func (v *Vault) verifyAndLog(ctx context.Context, mode store.Mode, action audit.Action, progress Progress) (report Report, err error) {
 	err = v.inTurn(ctx, func() error {
 		return v.keyed(ctx, mode, func(at *visit) error {
-			var faults error
-			if report, faults, err = v.verify(ctx, at, progress); err != nil {
+			covered, faults, err := v.verify(ctx, at, progress)
+			if err != nil {
 				return err
 			}
 			event := Event{Action: action}
@@ -73,7 +66,10 @@ func (v *Vault) verifyAndLog(ctx context.Context, mode store.Mode, action audit.
 				event.Outcome = audit.Failed
 			}
 			at.note(v.actor(), event)
-			return errors.Join(faults, v.commit(at))
+			if err = v.commit(at); err == nil {
+				report = covered
+			}
+			return errors.Join(faults, err)
 		})
 	})
 	return report, err

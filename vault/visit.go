@@ -5,12 +5,10 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 	"path/filepath"
 
 	"coffer/audit"
 	"coffer/crypto"
-	"coffer/internal/fail"
 	"coffer/vault/internal/keyring"
 	"coffer/vault/internal/store"
 	"coffer/vault/internal/tree"
@@ -47,8 +45,7 @@ func (f File) visit(ctx context.Context, mode store.Mode, known *keyring.Link, d
 	}
 	path, err := filepath.EvalSymlinks(f.Path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return fail.New(ErrNoVault, "there is no vault at %s", f.Path).
-			Hint(`run "coffer" or "coffer init" to make one, or name yours with --vault`)
+		return f.missing()
 	}
 	if err != nil {
 		return err
@@ -58,7 +55,7 @@ func (f File) visit(ctx context.Context, mode store.Mode, known *keyring.Link, d
 	case err == nil:
 		defer release()
 		if writing {
-			_ = os.Remove(nextPath(path)) // what a killed rotation or import left
+			tidy(path)
 		}
 	case !unwritable(err):
 		return err
@@ -155,8 +152,7 @@ func (at *visit) seal() error {
 	for _, e := range at.entries {
 		e.Root = at.tree.Root()
 		if e.note != nil {
-			sealed := at.seals().Record(uint64(e.Index)).Seal(nil, 0, crypto.Note, e.Note, e.note)
-			at.db.Put(store.Notes, store.NumberKey(store.NoteRow, e.Index), sealed)
+			at.putNote(e.Entry, e.note)
 		}
 		if err := at.log.Append(e.Entry); err != nil {
 			return err

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"coffer/crypto"
+	"coffer/internal/fail"
 	"coffer/internal/wire"
 	"coffer/vault/internal/store"
 )
@@ -109,6 +110,28 @@ func (e Endorsement) Index() uint32 { return wire.NewReader(e).U32() }
 
 // On reports whether p made the endorsement on l.
 func (e Endorsement) On(p *crypto.Principal, l *Link) bool { return hmac.Equal(e, endorsement(p, l)) }
+
+// CheckCopyable checks the rows that CopyChain takes. It writes both copies
+// from the first, so damage there would cost the only good bytes.
+func CheckCopyable(db *store.DB, head, next *Link, own [32]byte) error {
+	if _, err := Chain(db, head); err != nil {
+		return err
+	}
+	for _, slot := range next.Slots {
+		id := slot.Public.ID()
+		var second []byte
+		_ = store.Guard(func() error { // a second copy that cannot be read has nothing to lose
+			second = db.Get(store.KeyringCopy, PrincipalKey(EndorsementRow, id))
+			return nil
+		})
+		// Only its own principal can tell which of two endorsements is good.
+		if id != own && second != nil && !bytes.Equal(second, EndorsementOf(db, id)) {
+			return fail.New(fail.ErrDamaged, "the vault is damaged: its two copies of the endorsement of the key %q differ", slot.Name).
+				Hint(`nothing was changed; remove that key with "coffer key rm" and add it again, or restore a backup`)
+		}
+	}
+	return nil
+}
 
 // CopyChain writes the links of one file into another, with the endorsements
 // of the principals that stay in next. It leaves the wraps behind.
