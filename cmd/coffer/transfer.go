@@ -60,7 +60,7 @@ becomes UTF-8 and keeps its line ends. A changed prompt gets a new revision.`,
 			return err
 		}
 		if slices.Contains(paths, "-") {
-			// An import holds the vault, which the command that feeds it may need first.
+			// The command that feeds this one may be asking for a passphrase at the same terminal.
 			stdin, _ := a.openInput("-")
 			in := bufio.NewReader(stdin)
 			if _, _ = interruptible(ctx, func() ([]byte, error) { return in.Peek(1) }); ctx.Err() != nil {

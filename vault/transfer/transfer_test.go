@@ -1,8 +1,10 @@
 package transfer
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -10,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"coffer/crypto/epa"
 	"coffer/internal/rig/vaultrig"
@@ -177,4 +180,20 @@ func BenchmarkImport100k(b *testing.B) {
 			}
 		})
 	}
+}
+
+// As in (coffer get a; coffer get b) | coffer import -
+func TestThePipeOfAnImportMayBeFedFromTheSameVault(t *testing.T) {
+	v := vaultrig.New(t)
+	vaultrig.Put(t, v, "rows", "copy,its text\n")
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	r, w := io.Pipe()
+	go func() {
+		_, _ = io.WriteString(w, "name,text\n")
+		record, err := v.Get(ctx, "rows")
+		_, _ = w.Write(record.Body)
+		w.CloseWithError(err)
+	}()
+	wantImport(t, v, "-", Options{Stdin: r, Format: "csv"}, "imported 1 prompt: 1 new")
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -31,7 +32,7 @@ type Plan struct {
 	Total int64 // bytes, leaving out pipes
 	Done  int64 // bytes read so far
 
-	roots   []*os.Root
+	held    []io.Closer // folders and pipes
 	workDir string
 	seen    map[string]bool // by absolute path, so that a file named twice is read once
 }
@@ -49,16 +50,16 @@ func NewPlan(ctx context.Context, paths []string, stdin io.Reader) (*Plan, error
 	return p, nil
 }
 
-// Close lets go of the folders.
+// Close lets go of the folders and pipes.
 func (p *Plan) Close() {
-	for _, root := range p.roots {
-		_ = root.Close() // only read from
+	for _, held := range p.held {
+		_ = held.Close() // only read from
 	}
 }
 
 func (p *Plan) addPath(ctx context.Context, name string, stdin io.Reader) error {
 	if name == "-" && stdin != nil {
-		return p.add(File{Path: "standard input", stream: true}, func() (io.ReadCloser, error) { return io.NopCloser(stdin), nil })
+		return p.addPipe(ctx, File{Path: "standard input", stream: true}, func() (io.ReadCloser, error) { return io.NopCloser(stdin), nil })
 	}
 	info, err := os.Stat(name)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -68,15 +69,55 @@ func (p *Plan) addPath(ctx context.Context, name string, stdin io.Reader) error 
 	}
 	if !info.IsDir() {
 		f := File{Path: name, Name: filepath.Base(name), Size: info.Size(), stream: !info.Mode().IsRegular()}
-		return p.add(f, func() (io.ReadCloser, error) { return os.Open(name) })
+		open := func() (io.ReadCloser, error) { return os.Open(name) }
+		if f.stream {
+			return p.addPipe(ctx, f, open)
+		}
+		return p.add(f, open)
 	}
 	// Through a root, a link in a downloaded folder cannot pull in a private file.
 	root, err := os.OpenRoot(name)
 	if err != nil {
 		return err
 	}
-	p.roots = append(p.roots, root)
+	p.held = append(p.held, root)
 	return p.addFolder(ctx, root, "")
+}
+
+// pipeHead is how much of a pipe is read before the vault is taken.
+const pipeHead = 32 << 20
+
+// addPipe reads ahead, because an import holds the vault, which the commands
+// that feed the pipe may need. They would wait for it, and it for them.
+func (p *Plan) addPipe(ctx context.Context, f File, open func() (io.ReadCloser, error)) error {
+	var pipe struct {
+		io.Reader
+		io.Closer
+	}
+	done := make(chan error, 1)
+	go func() {
+		r, err := open()
+		if err == nil {
+			var head []byte
+			head, err = io.ReadAll(io.LimitReader(r, pipeHead))
+			if pipe.Reader, pipe.Closer = bytes.NewReader(head), r; len(head) == pipeHead {
+				pipe.Reader = io.MultiReader(pipe.Reader, r)
+			}
+		}
+		done <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case err := <-done:
+		if pipe.Closer != nil {
+			p.held = append(p.held, pipe)
+		}
+		if err != nil {
+			return fail.New(nil, "cannot read %q: %w", f.Path, err).Hint("nothing was imported")
+		}
+		return p.add(f, func() (io.ReadCloser, error) { return io.NopCloser(pipe), nil })
+	}
 }
 
 func (p *Plan) addFolder(ctx context.Context, root *os.Root, folder string) error {
