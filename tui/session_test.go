@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"coffer/internal/rig/ptyrig"
 )
@@ -141,4 +142,30 @@ func TestLockingEndsAKeptUnlock(t *testing.T) {
 	if o.command("get", "plan").Run() == nil {
 		t.Error("the vault still opens with no key")
 	}
+}
+
+func TestAVaultThatWentMissingIsNotTakenForAFirstRun(t *testing.T) {
+	o := operatorWith(t)
+	if err := os.Remove(o.path("work.coffer")); err != nil {
+		t.Fatal(err)
+	}
+	o.quit(o.open().See("The vault is missing", "not mounted"))
+}
+
+func TestADraftSurvivesRepeatedHangUps(t *testing.T) {
+	o := operatorWith(t, "plan", "old")
+	cmd := o.command()
+	term := ptyrig.Start(t, cmd).See("old").Press("e").See("Edit plan").Type("new ").See("new old")
+	// With the vault held, the later signals find the draft still waiting to be sealed.
+	lock, err := os.Open(o.path("work.coffer.lock"))
+	if err != nil || syscall.Flock(int(lock.Fd()), syscall.LOCK_EX) != nil {
+		t.Fatal("cannot hold the vault:", err)
+	}
+	for range 20 {
+		_ = cmd.Process.Signal(syscall.SIGHUP)
+		time.Sleep(20 * time.Millisecond)
+	}
+	_ = lock.Close()
+	term.Exit()
+	o.open().See("Edit plan", "new old")
 }

@@ -27,7 +27,14 @@ func run(args []string) int {
 	if err := secret.Harden(); err != nil {
 		fmt.Fprintln(os.Stderr, "coffer: warning: cannot keep debuggers and core files away from this process:", err)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	endings := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	// Catching a hang-up would undo nohup.
+	if !signal.Ignored(syscall.SIGHUP) {
+		endings = append(endings, syscall.SIGHUP)
+		// A closed terminal sends two, and the second must not cut short the sealing of a draft.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), endings...)
 	// The first signal winds the command up. A second one ends it at once.
 	context.AfterFunc(ctx, stop)
 

@@ -37,7 +37,7 @@ type draft struct {
 func (d *draft) write(ctx context.Context, v *vault.Vault, t Text, edits int) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if edits <= d.settled {
+	if edits < d.settled || edits == d.settled && d.record == "" {
 		return nil
 	}
 	change, err := t.change()
@@ -48,8 +48,12 @@ func (d *draft) write(ctx context.Context, v *vault.Vault, t Text, edits int) er
 	if err != nil {
 		return err
 	}
-	var saved vault.Heading
+	saved := vault.Heading{Name: d.record, ID: d.id}
 	err = v.Update(ctx, func(tx *vault.Tx) error {
+		// A draft that is up to date may be gone: another window can reopen and discard it.
+		if there, err := d.there(tx); err != nil || there && edits == d.settled {
+			return err
+		}
 		if err := d.erase(tx); err != nil {
 			return err
 		}
@@ -63,18 +67,21 @@ func (d *draft) write(ctx context.Context, v *vault.Vault, t Text, edits int) er
 	return err
 }
 
-// erase removes the draft, unless another window has since put its own there.
-func (d *draft) erase(tx *vault.Tx) error {
+// there reports whether the draft is in the vault, and not another window's under its name.
+func (d *draft) there(tx *vault.Tx) (bool, error) {
 	if d.record == "" {
-		return nil
+		return false, nil
 	}
-	switch current, err := tx.Stat(vault.Draft, d.record); {
-	case errors.Is(err, vault.ErrNotFound):
-		return nil
-	case err != nil:
+	current, err := tx.Stat(vault.Draft, d.record)
+	if errors.Is(err, vault.ErrNotFound) {
+		return false, nil
+	}
+	return current.ID == d.id, err
+}
+
+func (d *draft) erase(tx *vault.Tx) error {
+	if there, err := d.there(tx); !there || err != nil {
 		return err
-	case current.ID != d.id:
-		return nil
 	}
 	return tx.Erase(vault.Draft, d.record)
 }

@@ -17,11 +17,12 @@ type Setup struct {
 	ui      *kit.UI
 	file    vault.File
 	created func(*vault.Vault)
+	seen    bool
 }
 
 // NewSetup makes the screen. Created gets the new vault, unlocked.
 func NewSetup(ui *kit.UI, file vault.File, created func(*vault.Vault)) *Setup {
-	return &Setup{ui, file, created}
+	return &Setup{ui, file, created, file.Seen()}
 }
 
 // Bindings implements kit.Screen.
@@ -31,6 +32,13 @@ func (s *Setup) Bindings() []kit.Binding {
 
 // View implements kit.Screen.
 func (s *Setup) View(width, height int) string {
+	if s.seen {
+		return kit.Centre(width, height,
+			kit.Warn.Render("The vault is missing"), "",
+			"This machine has seen a vault at", kit.Dim.Render(text.Escape(s.file.Path)), "",
+			"If it was moved or its drive is not mounted,", "quit and bring it back.", "",
+			"Or press "+kit.Title.Render("enter")+" to create a new, empty one.")
+	}
 	return kit.Centre(width, height,
 		kit.Title.Render("Welcome to Coffer"), "",
 		"It keeps prompts and memories in one sealed file.",
