@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -115,6 +116,10 @@ func (a *app) execute(ctx context.Context, args []string) error {
 		}
 		if run := cmd.RunE; run != nil {
 			cmd.RunE = func(cmd *cobra.Command, args []string) error {
+				// An unset shell variable must not stand for the default vault.
+				if cmd.Flags().Changed("vault") && a.vaultPath == "" {
+					return errors.New("--vault is empty")
+				}
 				started = true
 				return run(cmd, args)
 			}
