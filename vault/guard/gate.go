@@ -41,29 +41,52 @@ func (g *Gate) As(actor vault.Actor) *Gate { return &Gate{g.vault.As(actor), g.c
 // Admit uses the vault and may wait 5 s for a CRL, so do not call it in a
 // transaction.
 func (g *Gate) Admit(ctx context.Context, record vault.Record, filled []byte) error {
-	reason, err := g.objection(ctx, record, filled)
-	if err != nil || reason == "" {
+	var d Delivery
+	err := g.vault.View(ctx, func(tx *vault.Tx) (err error) {
+		d, err = g.Prepare(tx, record)
 		return err
-	}
-	err = g.vault.Log(ctx, vault.Event{Action: deliverAction, Outcome: audit.Denied, Record: record.Heading, Note: reason})
+	})
 	if err != nil {
 		return err
 	}
-	return fail.New(vault.ErrRefused, "%q may not reach a model: %s", record.Name, text.Escape(reason))
+	return d.Admit(ctx, filled)
 }
 
-func (g *Gate) objection(ctx context.Context, record vault.Record, filled []byte) (string, error) {
+// Delivery is a record that waits for the gate's decision.
+type Delivery struct {
+	gate     *Gate
+	record   vault.Record
+	standing standing
+}
+
+// Prepare reads all that Admit needs of the vault, so that a caller who is in a
+// transaction anyway is spared a second one.
+func (g *Gate) Prepare(tx *vault.Tx, record vault.Record) (Delivery, error) {
+	s, err := standingOf(tx, record)
+	return Delivery{g, record, s}, err
+}
+
+// Admit is Gate.Admit for a prepared record. Call it after the transaction.
+func (d Delivery) Admit(ctx context.Context, filled []byte) error {
+	reason, err := d.gate.objection(ctx, d.record, d.standing, filled)
+	if err != nil || reason == "" {
+		return err
+	}
+	// Hanging up must not keep a refusal out of the log.
+	event := vault.Event{Action: deliverAction, Outcome: audit.Denied, Record: d.record.Heading, Note: reason}
+	if err := d.gate.vault.Log(context.WithoutCancel(ctx), event); err != nil {
+		return err
+	}
+	return fail.New(vault.ErrRefused, "%q may not reach a model: %s", d.record.Name, text.Escape(reason))
+}
+
+func (g *Gate) objection(ctx context.Context, record vault.Record, s standing, filled []byte) (string, error) {
 	result := Scan(filled)
 	if reason := result.beyondAcceptance(); reason != "" {
 		return reason, nil
 	}
-	var s standing
-	err := g.vault.View(ctx, func(tx *vault.Tx) (err error) {
-		s, err = standingOf(tx, record)
-		return err
-	})
-	if err != nil || s.withdrawn != "" {
-		return s.withdrawn, err
+	if s.withdrawn != "" {
+		return s.withdrawn, nil
 	}
 	if open := unaccepted(result.All(), record.Body, s.accepted); len(open) > 0 {
 		return "it has a finding that no operator has accepted (" + ids(open) + ")", nil
