@@ -1,0 +1,96 @@
+package access
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"testing"
+
+	"coffer/internal/rig/vaultrig"
+	"coffer/vault"
+)
+
+const hello = `{"jsonrpc":"2.0","id":0,"method":"initialize","params":{"protocolVersion":"2025-06-18","capabilities":{},"clientInfo":{"name":"test","version":"1"}}}`
+
+func TestStdioAnswersBadLinesAndFinishesItsWork(t *testing.T) {
+	w := newWorld(t)
+	w.put("a", "the text")
+	long := strings.Repeat("x", 2*maxRequest)
+	input := strings.Join([]string{
+		"\uFEFF" + hello + "\r", "", "not json",
+		`{"jsonrpc":"2.0","id":"first","method":"tools/call","params":{"name":"` + long + `"}}`,
+		`{"method":"tools/call","params":{"name":"` + long + `"},"jsonrpc":"2.0","id":77}`,
+		toolRequest("get_prompt", `{"name":"a"}`),
+	}, "\n")
+	var output strings.Builder
+	w.check(w.server.ServeStdio(t.Context(), Stdio{In: io.NopCloser(strings.NewReader(input)), Out: &output, Token: w.grant("bot", Terms{Role: Reader})}))
+	for _, want := range []string{`"serverInfo"`, `"id":null,"error":{"code":-32700`, `"id":"first","error"`, `"id":77,"error"`, "256 KiB", "the text"} {
+		if !strings.Contains(output.String(), want) {
+			t.Errorf("%s is not in\n%s", want, &output)
+		}
+	}
+}
+
+func TestStdioHoldsNoKeysWhileSuspended(t *testing.T) {
+	w := newWorld(t)
+	w.put("a", "the text")
+	var mu sync.Mutex
+	var opened []*vault.Vault
+	open := func(ctx context.Context) (*vault.Vault, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		opened = append(opened, must(w.vault.File().Unlock(ctx, vaultrig.Signer(vaultrig.Passphrase))))
+		return opened[len(opened)-1], nil
+	}
+	wantUnlocked := func(want int) {
+		t.Helper()
+		mu.Lock()
+		defer mu.Unlock()
+		got := 0
+		for _, v := range opened {
+			if _, err := v.Version(t.Context()); err == nil {
+				got++
+			}
+		}
+		if got != want {
+			t.Fatalf("the server holds %d unlocked vaults, want %d", got, want)
+		}
+	}
+	in, toServer := io.Pipe()
+	fromServer, out := io.Pipe()
+	stdio, ended := Stdio{in, out, w.grant("bot", Terms{Role: Reader}), open}, make(chan error, 1)
+	go func() { ended <- NewServer(must(open(t.Context())), Config{}).ServeStdio(t.Context(), stdio) }()
+	answers := bufio.NewScanner(fromServer)
+	say := func(line, want string) {
+		t.Helper()
+		if fmt.Fprintln(toServer, line); !answers.Scan() || !strings.Contains(answers.Text(), want) {
+			t.Fatalf("want %q, got %s", want, answers.Text())
+		}
+	}
+	say(hello, "serverInfo")
+	for range 10 {
+		wantUnlocked(1)
+		say(toolRequest("remember", `{"content":"x"}`), "may not use")
+	}
+	wantUnlocked(0)
+	say(toolRequest("get_prompt", `{"name":"a"}`), "suspended")
+	wantUnlocked(0)
+	must(Resume(t.Context(), w.vault, "bot"))
+	say(toolRequest("get_prompt", `{"name":"a"}`), "the text")
+	wantUnlocked(1)
+	w.check(toServer.Close())
+	w.check(<-ended)
+	wantUnlocked(0)
+}
+
+func FuzzIDOf(f *testing.F) {
+	f.Add([]byte(`{"id":1,"params":{`), []byte(`},"id":"a"}`))
+	f.Fuzz(func(t *testing.T, head, tail []byte) {
+		if _, err := encode(idOf(head, tail)); err != nil {
+			t.Error(err)
+		}
+	})
+}

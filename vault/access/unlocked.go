@@ -1,0 +1,62 @@
+package access
+
+import (
+	"context"
+	"sync"
+
+	"coffer/vault"
+	"coffer/vault/guard"
+)
+
+// unlocked is an open vault and what is tied to it.
+type unlocked struct {
+	vault *vault.Vault
+	gate  *guard.Gate
+}
+
+// keyHolder lends the open vault to calls. If it can unlock again, it wipes the
+// vault's keys while the one grant that it serves is suspended.
+type keyHolder struct {
+	mu     sync.Mutex
+	reopen func(context.Context) (*vault.Vault, error) // nil: never evict
+	open   *unlocked
+	users  int
+	evict  bool
+}
+
+func unlock(v *vault.Vault) *unlocked { return &unlocked{v, guard.NewGate(v)} }
+
+// hold gives the vault for one call. After an eviction it unlocks for that
+// call, since only the vault can say whether the grant has been resumed.
+func (k *keyHolder) hold(ctx context.Context) (_ *unlocked, release func(suspended bool), _ error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.open == nil {
+		v, err := k.reopen(ctx)
+		if err != nil {
+			return nil, nil, &denial{said: "the grant was suspended, and the server cannot unlock the vault again; restart it once the grant is resumed"}
+		}
+		k.open = unlock(v)
+	}
+	k.users++
+	return k.open, k.release, nil
+}
+
+func (k *keyHolder) release(suspended bool) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.evict = k.evict || suspended && k.reopen != nil
+	if k.users--; k.users == 0 && k.evict {
+		k.open.vault.Lock()
+		k.open, k.evict = nil, false
+	}
+}
+
+// lock wipes the keys at the end of a session, whichever unlock they came from.
+func (k *keyHolder) lock() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.open != nil && k.reopen != nil {
+		k.open.vault.Lock()
+	}
+}
