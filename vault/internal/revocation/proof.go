@@ -26,23 +26,32 @@ type proofFields struct {
 	Signature   string `json:"signature,omitempty"`
 }
 
-// SignProof gives a proof that holds for 24 hours from now.
+// SignProof gives a proof that holds for 24 hours from now. SS4 wants its fields
+// bare, and the manifest's schema wants them wrapped in base64, so it has both.
 func SignProof(responder string, state State, now time.Time, key ed25519.PrivateKey) (signedjson.Object, error) {
 	now = now.Truncate(time.Second)
-	return sign(proofFields{
+	until := signedjson.FormatTime(now.Add(maxProofAge))
+	proof, err := sign(proofFields{
 		Status:      state,
 		ProducedAt:  signedjson.FormatTime(now),
 		ThisUpdate:  signedjson.FormatTime(now),
-		NextUpdate:  signedjson.FormatTime(now.Add(maxProofAge)),
+		NextUpdate:  until,
 		ResponderID: responder,
 	}, key)
+	if err != nil {
+		return nil, err
+	}
+	proof["response"] = base64.StdEncoding.EncodeToString(proof.Encode(signedjson.PythonASCII))
+	proof["type"], proof["valid_until"] = "signed-timestamp", until
+	return proof, nil
 }
 
 // checkProof follows SS4.5.1. It gives Good or Revoked, or why it can give neither.
 func checkProof(data []byte, now time.Time, keysOf func(responder string) ([]signedjson.Key, error)) (State, error) {
 	// The manifest's schema wraps a proof in base64, where SS4 has it bare.
-	var wrapped struct{ Response string }
-	if json.Unmarshal(data, &wrapped) == nil && wrapped.Response != "" {
+	// Given both, the bare one counts, since that is the one a person reads.
+	var wrapped struct{ Response, Status string }
+	if json.Unmarshal(data, &wrapped) == nil && wrapped.Response != "" && wrapped.Status == "" {
 		data, _ = base64.StdEncoding.DecodeString(wrapped.Response) // a failure shows as malformed
 	}
 	var proof proofFields

@@ -167,6 +167,18 @@ func TestStapledProof(t *testing.T) {
 	}
 }
 
+func TestOurProofAlsoFitsTheManifestsSchema(t *testing.T) {
+	proof := must(SignProof("example.test", Revoked, noon, private))
+	if proof["type"] != "signed-timestamp" || proof["valid_until"] != proof["next_update"] {
+		t.Errorf("the schema requires type and valid_until: %s", proof.Indented())
+	}
+	for _, half := range []signedjson.Object{proof.Without("response"), {"response": proof["response"]}} {
+		if state, err := checkProof(half.Indented(), noon, query("", "").KeysOf); state != Revoked {
+			t.Errorf("%s: %s, %v", half.Indented(), state, err)
+		}
+	}
+}
+
 // fakeServer answers without a network, so that it can run on synctest's clock.
 type fakeServer struct {
 	file     atomic.Pointer[[]byte] // nil hangs
