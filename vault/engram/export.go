@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"coffer/audit"
@@ -87,6 +88,7 @@ func Export(ctx context.Context, v *vault.Vault, dir string, options ExportOptio
 	if report.Unsealed = writer.Unsealed; report.Mode != Off {
 		report.Epoch = writer.Epoch
 	}
+	report.Stale = staleFiles(dir, report.Files)
 	return report, publish(staged, options.Overwrite)
 }
 
@@ -150,6 +152,18 @@ func makeRoom(dir string, companions []exportFile, overwrite bool) error {
 		return fmt.Errorf("cannot make the folder for the snapshot: %w", err)
 	}
 	return nil
+}
+
+// staleFiles finds the key files of another export. They are not removed, since
+// they may be the only way into a copy of that export's snapshot.
+func staleFiles(dir string, written []string) (stale []string) {
+	for _, name := range []string{kekFile, councilFile, sharesFile, envelopeFile} {
+		path := filepath.Join(dir, name)
+		if _, err := os.Lstat(path); err == nil && !slices.Contains(written, path) {
+			stale = append(stale, path)
+		}
+	}
+	return stale
 }
 
 // prepare gives the writer its key, and gives the files that keep that key.

@@ -127,6 +127,9 @@ type ExportReport struct {
 	Nodes int      `json:"nodes"`
 	Edges int      `json:"edges"`
 	Files []string `json:"files"`
+	// Stale lists key files in the folder that this export did not write. They
+	// open it only if they keep the same data key.
+	Stale []string `json:"stale_files,omitempty"`
 	// Unsealed names the first few fields that the spec does not know, which
 	// the mode fields leaves readable.
 	Unsealed []string `json:"unsealed_fields,omitempty"`
@@ -143,10 +146,13 @@ func (r ExportReport) Summary() string {
 	return fmt.Sprintf("exported %s and %s, %s, to %s", text.Count(r.Nodes, "node"), text.Count(r.Edges, "edge"), how, text.Escape(r.Files[len(r.Files)-1]))
 }
 
-// Notes gives safe lines on what was left readable, and on at most this many
-// records that were left out.
+// Notes gives safe lines on stale key files, on what was left readable, and on
+// at most this many records that were left out.
 func (r ExportReport) Notes(most int) []string {
 	notes := damageNotes(r.Corrupted, most)
+	if len(r.Stale) > 0 && r.Mode != Off {
+		notes = append(notes, "left from another export, and no way into this one unless the data key is the same: "+text.Escape(strings.Join(r.Stale, ", ")))
+	}
 	if len(r.Unsealed) > 0 {
 		notes = append(notes, "fields outside the spec stay readable (the mode full seals them): "+text.Escape(strings.Join(r.Unsealed, ", ")))
 	}

@@ -195,3 +195,12 @@ func TestRecordDamagedInTheVaultIsLeftOutAndRepaired(t *testing.T) {
 		t.Errorf("%+v", report)
 	}
 }
+
+func TestKeyFilesOfAnEarlierExportAreNamed(t *testing.T) {
+	ctx, v, key, dir := t.Context(), newVault(t, sample), keyring(t, "a", "b"), t.TempDir()
+	first := must(Export(ctx, v, dir, ExportOptions{Receiver: key("a.pub"), Shareholders: []string{key("a.pub"), key("b.pub")}}))
+	second := must(Export(ctx, v, dir, ExportOptions{Receiver: key("b.pub"), Overwrite: true}))
+	if notes := strings.Join(second.Notes(5), "\n"); first.Stale != nil || len(second.Stale) != 3 || !strings.Contains(notes, envelopeFile) || strings.Contains(notes, kekFile) {
+		t.Errorf("first %q, then %q: %s", first.Stale, second.Stale, notes)
+	}
+}
