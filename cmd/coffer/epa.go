@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -55,6 +54,9 @@ func epaSealCommand(a *app) *cobra.Command {
 			return err
 		}
 		o.Revision, o.Cost = *revision, epa.Cost(cost)
+		if err := keepsSecrets(*out, prefix, password); err != nil {
+			return err
+		}
 		write, err := a.privateOutput(*out, *force)
 		if err != nil {
 			return err
@@ -87,7 +89,7 @@ func epaSealCommand(a *app) *cobra.Command {
 }
 
 func (a *app) confirmArtifactPrefix(ctx context.Context, out, prefixOut string) (func(string) error, error) {
-	if filepath.Clean(out) == filepath.Clean(prefixOut) {
+	if prefixOut != "" && samePlace(out, prefixOut) {
 		return nil, fail.New(fail.ErrUsage, "the artifact and its prefix cannot share a file")
 	}
 	keep, err := a.prefixKeeper(prefixOut)
@@ -128,6 +130,9 @@ nothing is logged. To keep the prompt in the vault, use "coffer import".`,
 	password, prefix := a.passwordFlags(cmd, "and use no vault"), a.prefixFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ctx, write := cmd.Context(), a.printText
+		if err := keepsSecrets(*out, prefix, password); err != nil {
+			return err
+		}
 		data, err := a.readSealed(ctx, optional(args, 0), epa.MaxFile)
 		if err != nil {
 			return err

@@ -8,6 +8,8 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -56,6 +58,28 @@ func (a *app) privateOutput(path string, force bool) (write func([]byte) error, 
 		}
 		return file.CommitNew()
 	}, nil
+}
+
+// samePlace reports whether two paths name one file, which need not exist yet.
+// Case is ignored, as some file systems ignore it.
+func samePlace(one, other string) bool {
+	same := func(a, b string) bool {
+		first, _ := os.Stat(a)
+		second, _ := os.Stat(b)
+		return os.SameFile(first, second)
+	}
+	return same(one, other) || strings.EqualFold(filepath.Base(one), filepath.Base(other)) && same(filepath.Dir(one), filepath.Dir(other))
+}
+
+// keepsSecrets refuses an output that would replace a prefix or a password, of
+// which there may be no other copy.
+func keepsSecrets(out string, prefix *prefixFlag, password *passwordFlags) error {
+	for _, secret := range []string{prefix.path(), password.file} {
+		if out != "" && secret != "" && samePlace(out, secret) {
+			return fail.New(fail.ErrUsage, "%q holds the prefix or the password", out).Hint("nothing was written; name a new file")
+		}
+	}
+	return nil
 }
 
 // readSecretFile leaves the path out of its error, as someone will give the secret itself.
@@ -125,9 +149,11 @@ func (a *app) prefixFlag(cmd *cobra.Command) *prefixFlag {
 	return p
 }
 
+func (p *prefixFlag) path() string { return cmp.Or(p.file, os.Getenv("COFFER_PREFIX_FILE")) }
+
 // given gives the prefix from its file, or "" if none is named.
 func (p *prefixFlag) given() (string, error) {
-	path := cmp.Or(p.file, os.Getenv("COFFER_PREFIX_FILE"))
+	path := p.path()
 	if path == "" {
 		return "", nil
 	}
