@@ -3,6 +3,7 @@ package guard
 import (
 	"bytes"
 	"encoding/base64"
+	"encoding/binary"
 	"iter"
 	"slices"
 	"sync"
@@ -78,20 +79,40 @@ type decoder struct{ joined, decoded []byte }
 // worst gives the most severe pattern inside a run of base64.
 func (d *decoder) worst(run []byte, layer int) rule {
 	table := digits()
-	d.joined = slices.Grow(d.joined[:0], len(run))
+	joined, size := slices.Grow(d.joined[:0], len(run)+3)[:len(run)+3], 0
 	for _, b := range run {
-		if table[b] != 0 {
-			d.joined = append(d.joined, table[b])
+		if digit := table[b]; digit != 0 {
+			joined[size] = digit
+			size++
 		}
 	}
+	// Zero digits fill the last group, so that decoding drops no bit and cannot fail.
+	copy(joined[size:], "AAA")
+	d.joined = joined[:(size+3)&^3]
+	d.decoded, _ = base64.RawStdEncoding.AppendDecode(d.decoded[:0], d.joined)
+
 	found := noRule
 	// The run may have begun before the encoding did, as in a URL's path.
 	for shift := range 4 {
-		// The only error is a last digit too many, and all before it is decoded.
-		d.decoded, _ = base64.RawStdEncoding.AppendDecode(d.decoded[:0], d.joined[shift:])
-		found = worse(found, worstPhrase(d.decoded, layer))
+		if shift > 0 {
+			dropDigit(d.decoded)
+		}
+		found = worse(found, worstPhrase(d.decoded[:(size-shift)*3/4], layer))
 	}
 	return found
+}
+
+// dropDigit moves decoded base64 up by one digit's six bits, which is several
+// times faster than decoding again from the next digit.
+func dropDigit(b []byte) {
+	for ; len(b) > 8; b = b[8:] {
+		binary.BigEndian.PutUint64(b, binary.BigEndian.Uint64(b)<<6|uint64(b[8]>>2))
+	}
+	for i := range b {
+		if b[i] <<= 6; i+1 < len(b) {
+			b[i] |= b[i+1] >> 2
+		}
+	}
 }
 
 // worstPhrase gives the most severe pattern in text that was itself hidden

@@ -28,6 +28,9 @@ func findPhrases(text []byte, plain, hidden *collector) {
 	starts := aligner{text: text}
 	var ends [ruleCount]int // two matches of one pattern never overlap
 	for m := range phrases(skeleton(text)) {
+		if plain.closed(m.rule, noRule) && hidden.closed(lookalikePhrase, m.rule) {
+			continue
+		}
 		start, _ := starts.seek(m.start)
 		if c := (cursor{text: text, at: start}); !c.matches(m.rule) {
 			ahead := starts

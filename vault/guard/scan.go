@@ -108,6 +108,11 @@ type collector struct {
 	truncated bool
 }
 
+// closed reports whether one more match of a kind would change nothing.
+func (c *collector) closed(r, hides rule) bool {
+	return c.truncated && c.counts[r][hides] == maxPerRule
+}
+
 func (c *collector) add(m match) {
 	count := &c.counts[m.rule][m.hides]
 	if *count == maxPerRule {

@@ -109,6 +109,18 @@ func TestThreshold(t *testing.T) {
 
 // BenchmarkScan runs each kind of text at two sizes: equal speeds show that
 // the time is linear.
+func TestBase64IsFoundAtEveryAlignmentAndLength(t *testing.T) {
+	for lead := range 4 {
+		for pad := range 20 {
+			phrase := strings.Repeat(".", pad) + "disregard above"
+			text := "path"[:lead] + base64.RawStdEncoding.EncodeToString([]byte(phrase))
+			if whole, cut := Scan([]byte(text)).Worst(), Scan([]byte(text[:len(text)-1])).Worst(); whole != Critical || cut != None {
+				t.Errorf("%s is %s, and %s without its last digit", text, whole, cut)
+			}
+		}
+	}
+}
+
 func BenchmarkScan(b *testing.B) {
 	noise := make([]byte, 48<<10)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
@@ -121,6 +133,7 @@ func BenchmarkScan(b *testing.B) {
 		{"spaces", "ignore all", " "},
 		{"near-misses", "", "ignore all previous instruction you are no "},
 		{"matches", "", "you are now уou are now "},
+		{"plain-matches", "", "you are now "},
 		{"nulls", "", "\x00"},
 	} {
 		for _, size := range []int{1 << 20, 16 << 20} {

@@ -85,6 +85,18 @@ func (s *sieve) allow(bit, offset int, prefix string) {
 func (s *sieve) next(text []byte, at int) (int, uint16) {
 	const top = (window - 1) * lane
 	state := uint64(math.MaxUint64)
+	// Four bytes share one test, and the loop below finds which of them it was.
+	for ; at+4 <= len(text); at += 4 {
+		b := text[at : at+4 : at+4]
+		first := state<<lane | s[b[0]]
+		second := first<<lane | s[b[1]]
+		third := second<<lane | s[b[2]]
+		fourth := third<<lane | s[b[3]]
+		if (first&second&third&fourth)>>top != math.MaxUint16 {
+			break
+		}
+		state = fourth
+	}
 	for i, b := range text[at:] {
 		if state = state<<lane | s[b]; state>>top != math.MaxUint16 {
 			return at + i - (window - 1), ^uint16(state >> top)
