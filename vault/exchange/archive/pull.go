@@ -273,8 +273,8 @@ func (p *pulling) keepBoth(ctx context.Context) error {
 		}
 	}
 	p.Beside = kept.Path
-	return fail.New(ErrParted, "this vault and the archive at %s have each changed, so both were kept", p).
-		Hint("yours is untouched; the archive's is at %s (open it with --vault)", p.Beside).
-		Hint("to go on with the archive's: pull --accept, then copy your changes over from the vault that it moves aside").
+	return fail.New(ErrParted, "this vault and the archive have each changed, so both were kept").
+		Hint("yours is untouched; the archive's opens with --vault %s", p.Beside).
+		Hint("to go on with the archive's: pull --accept, which moves yours aside").
 		Hint("to go on with yours: copy the archive's changes over, then push to a new place")
 }
