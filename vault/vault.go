@@ -35,9 +35,10 @@ type holder struct {
 	link      *keyring.Link // checked, and nil until then
 	keys      *keyring.Keys
 	head      audit.Checkpoint
-	signed    []byte // the head as last checked or written
-	announced bool   // the unlock is in the log
-	confirmed ID     // by the holder of a card
+	signed    []byte     // the head as last checked or written
+	log       *audit.Log // as the last operation left it, for its hashes
+	announced bool       // the unlock is in the log
+	confirmed ID         // by the holder of a card
 }
 
 func (f File) newVault(identity signer.Identity, principal *crypto.Principal) *Vault {
@@ -123,14 +124,14 @@ func (v *Vault) keyed(ctx context.Context, mode store.Mode, do func(*visit) erro
 	}
 	return v.file.visit(ctx, mode, v.link, func(at *visit) error {
 		if v.link != nil && at.link.Hash == v.link.Hash {
-			at.head, at.signed = v.head, v.signed
+			at.head, at.signed, at.lastLog = v.head, v.signed, v.log
 		} else if err := v.follow(at); err != nil {
 			return err
 		}
 		at.keys = v.keys
 		err := do(at)
 		if at.link.Hash == v.link.Hash {
-			v.head, v.signed = at.head, at.signed
+			v.head, v.signed, v.log = at.head, at.signed, at.log
 		}
 		return err
 	})

@@ -25,6 +25,8 @@ type visit struct {
 	state *state
 	link  *keyring.Link
 
+	lastLog *audit.Log // that of the vault's operation before, or nil
+
 	// Set by openLog.
 	head   audit.Checkpoint
 	signed []byte
@@ -105,7 +107,9 @@ func (at *visit) openLog() (err error) {
 	if err := at.openHead(); err != nil {
 		return err
 	}
-	if at.log, err = audit.Open(store.LogRows{DB: at.db}, at.head); err != nil {
+	// Only once: a later opening checks what was just written, and must read it.
+	at.log, err = audit.Reopen(store.LogRows{DB: at.db}, at.head, at.lastLog)
+	if at.lastLog = nil; err != nil {
 		return err
 	}
 	if err := at.checkLogPin(at.log.Reader); err != nil {
