@@ -121,7 +121,8 @@ func (f File) writeState(old *state, next state) error {
 
 func stale(format string, args ...any) error {
 	return fail.New(ErrDamaged, format, args...).
-		Hint(`nothing was changed; if you put this file here on purpose, run "coffer verify --accept"`)
+		Hint(`nothing was changed; if you put this file here on purpose, run "coffer verify --accept"`).
+		Hint(`with every key lost, run "coffer recover"`)
 }
 
 func (at *visit) checkKeyringPin() error {

@@ -27,8 +27,11 @@ func run(args []string) int {
 	if err := secret.Harden(); err != nil {
 		fmt.Fprintln(os.Stderr, "coffer: warning: cannot keep debuggers and core files away from this process:", err)
 	}
-	endings := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	// Catching a hang-up would undo nohup.
+	endings := []os.Signal{syscall.SIGTERM}
+	// Catching an ignored signal would undo nohup, or a script's "&".
+	if !signal.Ignored(os.Interrupt) {
+		endings = append(endings, os.Interrupt)
+	}
 	if !signal.Ignored(syscall.SIGHUP) {
 		endings = append(endings, syscall.SIGHUP)
 		// A closed terminal sends two, and the second must not cut short the sealing of a draft.

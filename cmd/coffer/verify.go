@@ -57,10 +57,20 @@ restoring a backup on purpose, --accept checks the file, takes it and logs that.
 		}
 		if *accept && report.Links > 0 {
 			a.say("This machine now takes it as the vault at this path, and the log says so.")
+			a.sayWhatIsBack(cmd)
 		}
 		return err
 	}
 	return cmd
+}
+
+// sayWhatIsBack warns that an older copy undoes every removal since.
+func (a *app) sayWhatIsBack(cmd *cobra.Command) {
+	a.say("If it is an older copy, any key removed or grant revoked since then works again.")
+	info, _ := a.file().Inspect(cmd.Context()) // it was verified a moment ago
+	for _, key := range info.Keys {
+		a.say("It opens with %s.", key.Identity)
+	}
 }
 
 func (a *app) verify(cmd *cobra.Command, accept bool) (vault.Report, error) {

@@ -217,7 +217,7 @@ func noneOpens(keys int) string {
 	case 0:
 		return "ssh-agent lists no keys: it is empty or locked"
 	case 1:
-		return "the one key in ssh-agent does not open this vault"
+		return "the one key in ssh-agent is not the one needed"
 	}
-	return fmt.Sprintf("none of the %d keys in ssh-agent opens this vault", keys)
+	return fmt.Sprintf("none of the %d keys in ssh-agent is the one needed", keys)
 }
