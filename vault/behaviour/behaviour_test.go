@@ -56,6 +56,24 @@ func TestBindingLeavesNoWayToTheTextButThePrefix(t *testing.T) {
 	must(t, err)
 }
 
+func TestBindingPurgesADraftFromBeforeARename(t *testing.T) {
+	ctx, v := t.Context(), vaultrig.New(t)
+	vaultrig.Put(t, v, "old", "needle")
+	draft := func(name, meta string) {
+		_, err := v.Put(ctx, vault.Change{Kind: vault.Draft, Name: name, Body: []byte("text"), Meta: []byte(meta)})
+		must(t, err)
+	}
+	draft("old", `{"prompt":"old","base":1}`)
+	_, err := v.Rename(ctx, vault.Prompt, "old", "p")
+	must(t, err)
+	draft("old (2)", `{"prompt":"old","base":0}`) // of a new prompt
+
+	bind(t, v, "p")
+	if left, err := v.List(ctx, vault.Draft); err != nil || len(left) != 1 || left[0].Name != "old (2)" {
+		t.Errorf("drafts left: %+v, %v", left, err)
+	}
+}
+
 func TestAWrongPrefixIsLoggedAndLocks(t *testing.T) {
 	ctx, first := t.Context(), vaultrig.New(t)
 	vaultrig.Put(t, first, "p", "text")
