@@ -17,9 +17,10 @@ import (
 func init() {
 	register("epa", groupSealed, func(a *app) *cobra.Command {
 		cmd := &cobra.Command{
-			Use:   "epa",
-			Short: "Seal a prompt as an ElderState artifact, or open one",
-			Long:  "An Encrypted Prompt Artifact is one sealed prompt in a JSON file. It opens with\nthis vault's KEK, or anywhere with its password if it was given one.",
+			Use:     "epa",
+			Short:   "Seal a prompt as an ElderState artifact, or open one",
+			Long:    "An Encrypted Prompt Artifact is one sealed prompt in a JSON file. It opens with\nthis vault's KEK, or anywhere with its password if it was given one.",
+			Example: "  coffer epa seal support/triage --out triage.epa\n  coffer epa open triage.epa",
 		}
 		cmd.AddCommand(epaSealCommand(a), epaOpenCommand(a))
 		return cmd

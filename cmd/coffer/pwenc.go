@@ -18,9 +18,10 @@ import (
 func init() {
 	register("pwenc", groupSealed, func(a *app) *cobra.Command {
 		cmd := &cobra.Command{
-			Use:   "pwenc",
-			Short: "Seal a secret as a string that is safe to paste",
-			Long:  "A pwenc string is one secret, sealed with a key in ssh-agent or on a card.\nIt needs no vault.\n\n" + pwkey.Warning,
+			Use:     "pwenc",
+			Short:   "Seal a secret as a string that is safe to paste",
+			Long:    "A pwenc string is one secret, sealed with a key in ssh-agent or on a card.\nIt needs no vault.\n\n" + pwkey.Warning,
+			Example: "  coffer pwenc seal > token.txt\n  coffer pwenc open token.txt --out key.pem",
 		}
 		cmd.AddCommand(pwencSealCommand(a), pwencOpenCommand(a))
 		return cmd
