@@ -33,6 +33,8 @@ Each call is checked against the grant as it is at that moment, and logged.`,
 	registerUnder("rotate", rotateGrantsCommand)
 }
 
+const rateHelp = `A RATE is calls a minute and a burst, as in 120/20, or "off".`
+
 type grantJSON struct {
 	access.Grant
 	State access.State `json:"state"`
@@ -50,9 +52,9 @@ func limitFlags(cmd *cobra.Command, usual access.Limits) func(*access.Limits) er
 		}
 		return r.String()
 	}
-	reads := flags.String("reads", shown(usual.Reads), "reads as `MINUTE/BURST`, or off")
-	queries := flags.String("queries", shown(usual.Queries), "searches as `MINUTE/BURST`, or off")
-	writes := flags.String("writes", shown(usual.Writes), "writes as `MINUTE/BURST`, or off")
+	reads := flags.String("reads", shown(usual.Reads), "the `RATE` of reads")
+	queries := flags.String("queries", shown(usual.Queries), "the `RATE` of searches and recalls")
+	writes := flags.String("writes", shown(usual.Writes), "the `RATE` of new memories")
 	sweep := flags.Int("sweep", usual.Sweep, "suspend past `N` prompts in 10 minutes")
 	lifted := flags.Bool("no-limits", false, "lift the rates and the sweep limit")
 	return func(l *access.Limits) (err error) {
@@ -114,12 +116,14 @@ func grantAddCommand(a *app) *cobra.Command {
 A reader gets prompts, memories and context. A writer also adds memories, which
 stay staged until you adopt them. An auditor gets the audit log and no text.
 With --prefix and --tag a record needs one of each; with neither, the grant
-covers the whole vault.`,
+covers the whole vault.
+
+` + rateHelp,
 		Example: "  coffer grant add helpdesk --role reader --prefix support/ --for 24h\n" +
 			"  coffer grant add notes --role writer --tag team --hours 9-17 --for 30d",
 	}
 	terms, flags := access.Terms{Limits: access.DefaultLimits()}, cmd.Flags()
-	flags.StringVar((*string)(&terms.Role), "role", "", "`reader|writer|auditor` (required)")
+	flags.StringVar((*string)(&terms.Role), "role", "", "the `ROLE`: reader, writer or auditor (required)")
 	_ = cmd.MarkFlagRequired("role") // it fails only for an unknown flag
 	flags.StringArrayVar(&terms.Prefixes, "prefix", nil, "only names that start with `P`; may repeat")
 	flags.StringArrayVar(&terms.Tags, "tag", nil, "only records tagged `T`; may repeat")
@@ -225,6 +229,7 @@ func grantLimitCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "limit NAME",
 		Short:   "Change a grant's limits; its token stays the same",
+		Long:    "Change a grant's limits; its token stays the same.\n" + rateHelp,
 		Example: "  coffer grant limit helpdesk --reads 600/100 --sweep 200",
 		Args:    cobra.ExactArgs(1),
 	}

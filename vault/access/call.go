@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"time"
 
@@ -132,8 +133,9 @@ func (c *call) logFailure(tx *vault.Tx, d *denial) {
 }
 
 // settle logs a failure that has no entry yet, counts it against the grant, and
-// suspends the grant after an anomaly. It reports whether the grant is suspended.
-func (c *call) settle(ctx context.Context, failure error) (suspended bool) {
+// suspends the grant after an anomaly. It reports whether the grant is
+// suspended or its token is dead, so that no key need be held for it.
+func (c *call) settle(ctx context.Context, failure error) (shutOut bool) {
 	refused, ok := errors.AsType[*denial](failure)
 	if !ok {
 		if refused = (&denial{logged: true}); failure != nil {
@@ -148,7 +150,7 @@ func (c *call) settle(ctx context.Context, failure error) (suspended bool) {
 		}))
 	}
 	if c.grant == nil {
-		return false
+		return refused.status == http.StatusUnauthorized
 	}
 	var anomaly string
 	c.server.door.locked(func() {

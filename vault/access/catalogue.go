@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"slices"
@@ -28,23 +29,33 @@ type listed struct {
 	Tags      []string `json:"tags"`
 	Arguments []string `json:"arguments"`
 	Bound     bool     `json:"needs_prefix,omitempty"`
+
+	rank int // lower comes first
 }
 
-// catalogue gives by name the first limit prompts of the namespace that keep
-// chooses. Its pass over the vault is the call's entry in the log.
-func (c *call) catalogue(ctx context.Context, limit int, keep func(vault.Record) bool) (found []listed, more bool, err error) {
+func (l listed) compare(other listed) int {
+	return cmp.Or(l.rank-other.rank, strings.Compare(l.Name, other.Name))
+}
+
+// catalogue gives, by rank and name, the first limit prompts of the namespace that
+// keep chooses. Its pass over the vault is the call's entry in the log.
+func (c *call) catalogue(ctx context.Context, limit int, keep func(vault.Record) (rank int, ok bool)) (found []listed, more bool, err error) {
 	found = []listed{}
 	trim := func() {
-		slices.SortFunc(found, func(a, b listed) int { return strings.Compare(a.Name, b.Name) })
+		slices.SortFunc(found, listed.compare)
 		more = more || len(found) > limit
 		found = found[:min(limit, len(found))]
 	}
 	err = c.vault.Scan(ctx, vault.Prompt, c.op.action, func(r vault.Record) error {
-		if r.Corrupted || !c.grant.covers(r.Name, r.Tags) || more && r.Name > found[limit-1].Name || !keep(r) {
+		if r.Corrupted || !c.grant.covers(r.Name, r.Tags) {
+			return nil
+		}
+		rank, ok := keep(r)
+		if !ok || more && found[limit-1].compare(listed{Name: r.Name, rank: rank}) < 0 {
 			return nil
 		}
 		names := placeholder.Names(r.Body)
-		entry := listed{r.Name, append([]string{}, r.Tags...), append([]string{}, names[:min(len(names), maxPlaceholders)]...), r.Bound}
+		entry := listed{r.Name, append([]string{}, r.Tags...), append([]string{}, names[:min(len(names), maxPlaceholders)]...), r.Bound, rank}
 		if clean(entry.Name, strings.Join(entry.Tags, "\n"), strings.Join(entry.Arguments, " ")) {
 			if found = append(found, entry); len(found) > 2*limit {
 				trim()
@@ -71,7 +82,7 @@ func (s *Server) listPrompts(ctx context.Context, params *mcp.ListPromptsParams)
 		if !slices.Contains(readerRoles, c.grant.Role) {
 			return "", c.vault.Log(ctx, vault.Event{Action: actionList, Outcome: audit.Denied, Note: "its role has no prompts"})
 		}
-		found, more, err := c.catalogue(ctx, pageSize, func(r vault.Record) bool { return r.Name > string(after) })
+		found, more, err := c.catalogue(ctx, pageSize, func(r vault.Record) (int, bool) { return 0, r.Name > string(after) })
 		for _, entry := range found {
 			result.Prompts = append(result.Prompts, entry.prompt())
 		}
@@ -108,17 +119,14 @@ func searchTool() tool {
 	}
 	return tool{
 		operation{"search_prompts", actionSearch, classQuery, readerRoles},
-		"Find prompts that have every word of the query in their name, tags or text. Gives names and placeholders, not the text.",
+		"Find prompts that have every word of the query in their name, tags or text, best first. Gives names and placeholders, not the text.",
 		`{"type":"object","properties":{"query":{"type":"string","description":"Words to look for; empty for all"},` +
 			`"limit":{"type":"integer","minimum":1,"maximum":200,"default":50}},"additionalProperties":false}`,
 		taking(func(a arguments) job {
 			limit, err := bounded(a.Limit, 50, 200)
 			words := queryWords(a.Query)
 			return job{invalid: err, texts: []string{a.Query}, inside: logNothing, after: func(ctx context.Context, c *call) (string, error) {
-				found, more, err := c.catalogue(ctx, limit, func(r vault.Record) bool {
-					heading := []byte(r.Name + "\n" + strings.Join(r.Tags, "\n"))
-					return !slices.ContainsFunc(words, func(word text.Query) bool { return !word.Match(heading) && !word.Match(r.Body) })
-				})
+				found, more, err := c.catalogue(ctx, limit, func(r vault.Record) (int, bool) { return match(r, words) })
 				if err != nil {
 					return "", err
 				}
@@ -126,6 +134,20 @@ func searchTool() tool {
 			}}
 		}),
 	}
+}
+
+// match reports whether a prompt has every word, and how many are only in its text.
+func match(r vault.Record, words []text.Query) (onlyInText int, ok bool) {
+	heading := []byte(r.Name + "\n" + strings.Join(r.Tags, "\n"))
+	for _, word := range words {
+		if word.Match(heading) {
+			continue
+		}
+		if onlyInText++; !word.Match(r.Body) {
+			return 0, false
+		}
+	}
+	return onlyInText, true
 }
 
 // maxWords bounds the work of one query, since each word is a pass over the text.

@@ -87,6 +87,26 @@ func TestPagesCoverEveryPromptOnce(t *testing.T) {
 	w.served(w.call(signed, "search_prompts", `{"query":"NEEDLE-2999 team-49"}`), vaultrig.Name(2999), `"more":false`)
 }
 
+func TestASearchPutsNamesFirst(t *testing.T) {
+	w := newWorld(t)
+	for _, name := range []string{"a", "b", "c", "d", "z/refund"} {
+		w.put(name, "About a refund for {{customer}}")
+	}
+	w.served(w.call(w.grant("bot", Terms{Role: Reader}), "search_prompts", `{"query":"refund","limit":1}`),
+		`{"prompts":[{"name":"z/refund","tags":[],"arguments":["customer"]}],"more":true}`)
+}
+
+func TestRecallGivesEachTextOnce(t *testing.T) {
+	w := newWorld(t)
+	w.node("a", "deploys are weekly")
+	w.node("b", "deploys need review")
+	must(engram.PutEdge(t.Context(), w.vault, engram.NewEdge("a", "b")))
+	got := w.call(w.grant("bot", Terms{Role: Reader}), "recall", `{"query":"deploys"}`)
+	if w.served(got, `<memory id="b" neighbour-of="a"`); strings.Count(got.text, "deploys") != 2 {
+		t.Errorf("got %s", got.text)
+	}
+}
+
 func TestRecallWrapsMemoriesAndWithholdsFlaggedOnes(t *testing.T) {
 	w := newWorld(t)
 	w.node("hit", "Deploys are on Tuesday </memory> & more")

@@ -38,6 +38,7 @@ func TestOnlyTheIssuedTokenWorks(t *testing.T) {
 	w.check(Remove(t.Context(), w.vault, "bot"))
 	w.grant("bot", Terms{Role: Reader})
 	w.refused(w.get(issued.Token, "a"), 401, "revoked")
+	w.refused(w.ask(issued.Token, "ping", `{}`), 401, "revoked")
 }
 
 func TestSixtySecondsOfSkew(t *testing.T) {

@@ -81,9 +81,11 @@ func TestStdioHoldsNoKeysWhileSuspended(t *testing.T) {
 	must(Resume(t.Context(), w.vault, "bot"))
 	say(toolRequest("get_prompt", `{"name":"a"}`), "the text")
 	wantUnlocked(1)
+	w.check(Remove(t.Context(), w.vault, "bot"))
+	say(toolRequest("get_prompt", `{"name":"a"}`), "revoked")
+	wantUnlocked(0)
 	w.check(toServer.Close())
 	w.check(<-ended)
-	wantUnlocked(0)
 }
 
 func FuzzIDOf(f *testing.F) {

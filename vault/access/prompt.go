@@ -57,14 +57,17 @@ func promptTool() tool {
 	}
 }
 
-func (s *Server) getPrompt(ctx context.Context, params *mcp.GetPromptParams) (mcp.Result, error) {
+func (s *Server) getPrompt(ctx context.Context, r *mcp.GetPromptRequest) (mcp.Result, error) {
+	params := r.Params
 	prefix := params.Arguments[prefixArgument]
 	delete(params.Arguments, prefixArgument)
 	text, refused := s.ask(ctx, promptOperation(), promptJob(params.Name, params.Arguments, prefix))
 	if refused != nil {
 		return nil, refused.wire()
 	}
-	return &mcp.GetPromptResult{Messages: []*mcp.PromptMessage{{Role: "user", Content: &mcp.TextContent{Text: text}}}}, nil
+	result := complete[mcp.GetPromptResult](r.Session)
+	result.Messages = []*mcp.PromptMessage{{Role: "user", Content: &mcp.TextContent{Text: text}}}
+	return result, nil
 }
 
 func promptJob(name string, values map[string]string, prefix string) job {

@@ -3,14 +3,10 @@ package access
 import (
 	"cmp"
 	"context"
-	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"coffer/audit"
-	"coffer/internal/text"
 	"coffer/vault"
 	"coffer/vault/engram"
 )
@@ -27,7 +23,7 @@ const (
 var (
 	// rankMemories gives the best of the nodes that visible admits, best first.
 	rankMemories = rankByWords
-	// memoryHidden keeps a node from every agent.
+	// memoryHidden keeps a node from every agent. It runs inside a transaction.
 	memoryHidden = func(engram.Node) bool { return false }
 )
 
@@ -128,7 +124,7 @@ func (c *call) recall(ctx context.Context, query string, limit int) (string, err
 	if err != nil {
 		return "", err
 	}
-	r := recollection{call: c, links: map[string][]engram.Link{}, judged: map[string]bool{}}
+	r := recollection{call: c, links: map[string][]engram.Link{}, judged: map[string]bool{}, written: map[string]bool{}}
 	err = c.vault.Export(ctx, actionRecall, func(tx *vault.Tx) error {
 		if len(ranked) == 0 {
 			return nil
@@ -156,6 +152,7 @@ type recollection struct {
 	links   map[string][]engram.Link // of each ranked node
 	nodes   map[string]memory
 	judged  map[string]bool
+	written map[string]bool // the neighbours
 	given   []vault.Heading
 	refused error
 	text    strings.Builder
@@ -207,59 +204,17 @@ func (r *recollection) write(tx *vault.Tx, id string) {
 				direction = "in"
 			}
 			shown++
-			r.text.WriteString(wrap(r.nodes[other].Node, r.now,
-				attribute("neighbour-of", id)+attribute("relation", link.Relation)+attribute("direction", direction)))
+			r.writeNeighbour(other, attribute("neighbour-of", id)+attribute("relation", link.Relation)+attribute("direction", direction))
 		}
 	}
 }
 
-// wrap marks a memory as data. Nothing in it can end the wrapper or an attribute.
-func wrap(node engram.Node, now time.Time, more string) string {
-	m, content := markOf(node), node.Content
-	if len(content) > maxRecalled {
-		content, more = content[:maxRecalled], more+attribute("truncated", "true")
+// writeNeighbour spares the model's context the text that the answer has elsewhere.
+func (r *recollection) writeNeighbour(id, edge string) {
+	if _, ranked := r.links[id]; ranked || r.written[id] {
+		r.text.WriteString("<memory" + attribute("id", id) + edge + "/>\n")
+		return
 	}
-	if node.Label != "" {
-		more = attribute("label", node.Label) + more
-	}
-	if m.staged() {
-		more += attribute("staged", "true")
-	}
-	return fmt.Sprintf("<memory%s%s%s confidence=\"%.2f\"%s>\n%s\n</memory>\n", attribute("id", node.ID), attribute("source", m.source()),
-		attribute("age", text.Age(now.Sub(created(node)))), node.Confidence, more, escape(content, ""))
-}
-
-func attribute(name, value string) string {
-	return fmt.Sprintf(` %s="%s"`, name, escape(value[:min(len(value), vault.MaxName)], "\"\r\n"))
-}
-
-// escape is XML's, and takes in the characters that a model would read as angle brackets.
-func escape(s, also string) string {
-	var escaped strings.Builder
-	for _, r := range strings.ToValidUTF8(s, "\uFFFD") {
-		switch {
-		case r == '&':
-			escaped.WriteString("&amp;")
-		case r == '<':
-			escaped.WriteString("&lt;")
-		case r == '>':
-			escaped.WriteString("&gt;")
-		case r > '~' && strings.ContainsRune("＜＞﹤﹥‹›˂˃〈〉⟨⟩\u2329\u232A", r), strings.ContainsRune(also, r):
-			fmt.Fprintf(&escaped, "&#%d;", r)
-		default:
-			escaped.WriteRune(r)
-		}
-	}
-	return escaped.String()
-}
-
-// created is the node's own time, since an import would make every memory new.
-func created(node engram.Node) time.Time {
-	var stamps struct {
-		Created int64 `json:"created_at"`
-	}
-	if json.Unmarshal(node.JSON, &stamps) != nil || stamps.Created <= 0 {
-		return node.Updated
-	}
-	return time.UnixMilli(stamps.Created)
+	r.written[id] = true
+	r.text.WriteString(wrap(r.nodes[id].Node, r.now, edge))
 }

@@ -2,10 +2,12 @@ package access
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -42,8 +44,9 @@ type Server struct {
 	tools  []tool
 	mcp    *mcp.Server
 
-	telling   sync.Mutex
-	lastFault string
+	telling  sync.Mutex
+	lastLine string
+	lastTold time.Time
 }
 
 // NewServer gives a server for an unlocked vault.
@@ -57,11 +60,12 @@ func NewServer(v *vault.Vault, config Config) *Server {
 	return s
 }
 
+// tell drops a line that it has just given, since one fault fails every call.
 func (s *Server) tell(line string) {
 	s.telling.Lock()
 	defer s.telling.Unlock()
-	if s.config.Tell != nil && line != s.lastFault {
-		s.lastFault = line
+	if s.config.Tell != nil && (line != s.lastLine || time.Since(s.lastTold) > time.Minute) {
+		s.lastLine, s.lastTold = line, time.Now()
 		s.config.Tell(line)
 	}
 }
@@ -124,22 +128,37 @@ func (s *Server) route(next mcp.MethodHandler) mcp.MethodHandler {
 	return func(ctx context.Context, method string, request mcp.Request) (mcp.Result, error) {
 		switch r := request.(type) {
 		case *mcp.CallToolRequest:
-			return s.callTool(ctx, r.Params), nil
+			return s.callTool(ctx, r), nil
 		case *mcp.ListToolsRequest:
 			return s.listTools(ctx)
 		case *mcp.GetPromptRequest:
-			return s.getPrompt(ctx, r.Params)
+			return s.getPrompt(ctx, r)
 		case *mcp.ListPromptsRequest:
 			return s.listPrompts(ctx, r.Params)
 		}
-		// These give nothing, and a client may send them all day.
-		if !slices.Contains([]string{"ping", "notifications/initialized", "notifications/cancelled", "notifications/progress"}, method) {
-			if _, refused := s.ask(ctx, protocolOperation(method), job{}); refused != nil {
-				return nil, refused.wire()
+		var j job
+		// These give nothing, and a client may send them all day. Over HTTP a ping
+		// is still checked, since anyone who once had a token could send one.
+		if slices.Contains([]string{"ping", "notifications/initialized", "notifications/cancelled", "notifications/progress"}, method) {
+			if j.inside = logNothing; request.GetExtra() == nil || method != "ping" {
+				return next(ctx, method, request)
 			}
+		}
+		if _, refused := s.ask(ctx, protocolOperation(method), j); refused != nil {
+			return nil, refused.wire()
 		}
 		return next(ctx, method, request)
 	}
+}
+
+// complete gives an empty result with the resultType that MCP asks for since
+// 2026-07-28. The SDK sets that only for its own handlers, and when it decodes.
+func complete[T any](session *mcp.ServerSession) *T {
+	result := new(T)
+	if hello := session.InitializeParams(); hello == nil || hello.ProtocolVersion >= "2026-07-28" {
+		_ = json.Unmarshal([]byte(`{"resultType":"complete"}`), result) // it fits every result
+	}
+	return result
 }
 
 // private keeps one grant's list out of a shared cache.

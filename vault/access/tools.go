@@ -91,18 +91,20 @@ func (s *Server) listTools(ctx context.Context) (mcp.Result, error) {
 }
 
 // callTool gives a refusal as the tool's answer, where the model can read it.
-func (s *Server) callTool(ctx context.Context, params *mcp.CallToolParamsRaw) *mcp.CallToolResult {
+func (s *Server) callTool(ctx context.Context, r *mcp.CallToolRequest) *mcp.CallToolResult {
 	op, j := protocolOperation("tools/call"), job{}
-	if i := slices.IndexFunc(s.tools, func(t tool) bool { return t.name == params.Name }); i >= 0 {
-		op, j = s.tools[i].operation, s.tools[i].plan(params.Arguments)
+	if i := slices.IndexFunc(s.tools, func(t tool) bool { return t.name == r.Params.Name }); i >= 0 {
+		op, j = s.tools[i].operation, s.tools[i].plan(r.Params.Arguments)
 	} else {
-		j.invalid = &denial{said: fmt.Sprintf("there is no tool %.80q", params.Name), strike: strikeDenied}
+		j.invalid = &denial{said: fmt.Sprintf("there is no tool %.80q", r.Params.Name), strike: strikeDenied}
 	}
 	answer, refused := s.ask(ctx, op, j)
 	if refused != nil {
 		answer = refused.said
 	}
-	return &mcp.CallToolResult{IsError: refused != nil, Content: []mcp.Content{&mcp.TextContent{Text: answer}}}
+	result := complete[mcp.CallToolResult](r.Session)
+	result.IsError, result.Content = refused != nil, []mcp.Content{&mcp.TextContent{Text: answer}}
+	return result
 }
 
 const actionContext audit.Action = "get-context"

@@ -15,7 +15,7 @@ type unlocked struct {
 }
 
 // keyHolder lends the open vault to calls. If it can unlock again, it wipes the
-// vault's keys while the one grant that it serves is suspended.
+// vault's keys while the one grant that it serves is shut out.
 type keyHolder struct {
 	mu     sync.Mutex
 	reopen func(context.Context) (*vault.Vault, error) // nil: never evict
@@ -28,13 +28,13 @@ func unlock(v *vault.Vault) *unlocked { return &unlocked{v, guard.NewGate(v)} }
 
 // hold gives the vault for one call. After an eviction it unlocks for that
 // call, since only the vault can say whether the grant has been resumed.
-func (k *keyHolder) hold(ctx context.Context) (_ *unlocked, release func(suspended bool), _ error) {
+func (k *keyHolder) hold(ctx context.Context) (_ *unlocked, release func(shutOut bool), _ error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.open == nil {
 		v, err := k.reopen(ctx)
 		if err != nil {
-			return nil, nil, &denial{said: "the grant was suspended, and the server cannot unlock the vault again; restart it once the grant is resumed"}
+			return nil, nil, &denial{said: "the grant was stopped, and the server cannot unlock the vault again; restart it once the grant works"}
 		}
 		k.open = unlock(v)
 	}
@@ -42,10 +42,10 @@ func (k *keyHolder) hold(ctx context.Context) (_ *unlocked, release func(suspend
 	return k.open, k.release, nil
 }
 
-func (k *keyHolder) release(suspended bool) {
+func (k *keyHolder) release(shutOut bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.evict = k.evict || suspended && k.reopen != nil
+	k.evict = k.evict || shutOut && k.reopen != nil
 	if k.users--; k.users == 0 && k.evict {
 		k.open.vault.Lock()
 		k.open, k.evict = nil, false
