@@ -207,7 +207,8 @@ func TestALargeImportIsAllOrNothing(t *testing.T) {
 
 func countEntries(t *testing.T, f vault.File, action audit.Action) (n int) {
 	check(t, f.ReadLog(t.Context(), func(log *vault.Log) error {
-		for e := range log.Entries(0) {
+		for e, err := range log.Entries(0) {
+			check(t, err)
 			if e.Action == action {
 				n++
 			}

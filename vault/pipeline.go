@@ -30,7 +30,7 @@ func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items it
 	// The items point into the file's mapping, so no worker may outlive this call.
 	defer func() {
 		for _, b := range running {
-			<-b.done
+			<-b.done //nolint:errcheck // an earlier error is already on its way out
 		}
 	}()
 	newBatch := func() *batch {

@@ -297,7 +297,7 @@ func TestTheFormatPageIsEnoughForAnotherReader(t *testing.T) {
 	}
 
 	db := must(bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true}))
-	defer db.Close()
+	defer func() { check(t, db.Close()) }()
 	r := docReader{t: t, tx: must(db.Begin(false))}
 	defer r.tx.Rollback() //nolint:errcheck // read-only
 	r.readLinks()

@@ -111,7 +111,8 @@ func TestVerifyNamesEachTampering(t *testing.T) {
 		"log cut short":     {func(db *store.DB, _ string) { db.Delete(store.Log, entryKey(4)) }, "entry 4: the log was cut short"},
 		"log rebuilt": {func(db *store.DB, _ string) {
 			var entries []audit.Entry
-			for e := range audit.NewReader(store.LogRows{DB: db}).Entries(0) {
+			for e, err := range audit.NewReader(store.LogRows{DB: db}).Entries(0) {
+				check(t, err)
 				entries = append(entries, e)
 			}
 			for _, e := range entries {
