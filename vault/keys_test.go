@@ -254,3 +254,17 @@ func TestAScreenLogsEachReadOnce(t *testing.T) {
 		t.Errorf("%d reads were logged", n)
 	}
 }
+
+func TestPurgeTakesEveryDraftOfThePromptAndNoOther(t *testing.T) {
+	v := vaultrig.New(t)
+	ctx := t.Context()
+	vaultrig.Put(t, v, "old", "text")
+	h := must(v.Rename(ctx, vault.Prompt, "old", "new"))
+	for name, meta := range map[string]string{"old": `{"prompt":"old","base":1}`, "new (2)": `{"prompt":"new","base":2}`, "other": `{"prompt":"other"}`} {
+		must(v.Put(ctx, vault.Change{Kind: vault.Draft, Name: name, Meta: []byte(meta)}))
+	}
+	check(t, v.Purge(ctx, h))
+	if left := must(v.List(ctx, vault.Draft)); len(left) != 1 || left[0].Name != "other" {
+		t.Errorf("left: %+v", left)
+	}
+}

@@ -162,44 +162,6 @@ func (v *Vault) Rewrite(ctx context.Context, action audit.Action, do func(*Tx) e
 	})
 }
 
-// Purge destroys records, with all their revisions, in one Rewrite. Each is
-// given by the heading that was last seen of it, and one that has changed since
-// is a conflict. Backups still have them.
-func (v *Vault) Purge(ctx context.Context, records ...Heading) error {
-	return v.Rewrite(ctx, audit.Purge, func(tx *Tx) error {
-		for _, h := range records {
-			p, err := tx.findByHeading(h)
-			if err == nil {
-				err = tx.erase(p)
-			}
-			if err == nil && h.Kind == Prompt {
-				if err = tx.Erase(Draft, h.Name); errors.Is(err, ErrNotFound) {
-					err = nil
-				}
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-func (tx *Tx) findByHeading(h Heading) (place, error) {
-	p, err := tx.find(h.Kind, h.Name)
-	if err == nil && h.Name == CorruptedName {
-		for entry, err := range p.index.All() {
-			if err == nil && entry.ID == uint64(h.ID) {
-				p.tag, p.Pointer, p.key = entry.Tag, entry.Pointer, tx.at.seals().Record(entry.ID)
-			}
-		}
-	}
-	if err == nil && (p.ID == 0 || p.ID != uint64(h.ID) || int(p.Revision) != h.Revision) {
-		err = fail.New(ErrConflict, "%s has changed since it was listed", h.describe()).Hint("nothing was purged; look at it again")
-	}
-	return p, err
-}
-
 // Bulk says how an Import runs.
 type Bulk struct {
 	// Action is logged; audit.Import if empty.

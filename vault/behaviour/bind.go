@@ -2,9 +2,6 @@ package behaviour
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
-	"slices"
 
 	"coffer/audit"
 	"coffer/crypto/epa"
@@ -37,42 +34,12 @@ func Bind(ctx context.Context, v *vault.Vault, name string, keep func(prefix str
 		return err
 	}
 	return v.Rewrite(ctx, actionBind, func(tx *vault.Tx) error {
-		if err := eraseDrafts(tx, name); err != nil {
+		if err := tx.EraseDrafts(name); err != nil {
 			return err
 		}
 		_, err := tx.Put(vault.Change{Kind: vault.Prompt, Name: name, Base: record.Revision, Body: sealed, Bound: true, Forget: true})
 		return err
 	})
-}
-
-// eraseDrafts also finds a second window's draft, which names its prompt in
-// Meta, and one that was begun before the prompt was renamed.
-func eraseDrafts(tx *vault.Tx, name string) error {
-	if tx.Count(vault.Draft) == 0 {
-		return nil
-	}
-	history, err := tx.History(vault.Prompt, name)
-	if err != nil {
-		return err
-	}
-	// A former name that another prompt has taken leaves it in doubt whose draft it is, and so it stays.
-	formerly := func(former string, revision int) bool {
-		_, err := tx.Stat(vault.Prompt, former)
-		return errors.Is(err, vault.ErrNotFound) &&
-			slices.ContainsFunc(history, func(h vault.Heading) bool { return h.Name == former && h.Revision == revision })
-	}
-	drafts, err := tx.List(vault.Draft)
-	for _, draft := range drafts {
-		var meta struct {
-			Prompt string `json:"prompt"`
-			Base   int    `json:"base"`
-		}
-		ours := json.Unmarshal(draft.Meta, &meta) == nil && (meta.Prompt == name || formerly(meta.Prompt, meta.Base))
-		if err == nil && (ours || draft.Name == name) {
-			err = tx.Erase(vault.Draft, draft.Name)
-		}
-	}
-	return err
 }
 
 // Rotate gives a bound prompt a new prefix, which keep gets as in Bind. Its
