@@ -171,7 +171,7 @@ func (s *Server) turnAway(ctx context.Context, refused *denial) *denial {
 	}
 	defer release(false)
 	c := &call{server: s, op: protocolOperation("initialize"), vault: keys.vault.As(vault.Actor{})}
-	s.door.locked(func() { s.door.thinStranger(refused, keys.vault.File().Now()) })
+	s.door.locked(func() { refused = s.door.thinStranger(refused, keys.vault.File().Now()) })
 	c.settle(context.WithoutCancel(ctx), refused)
 	return refused
 }
