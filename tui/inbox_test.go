@@ -1,0 +1,33 @@
+//go:build unix
+
+package tui
+
+import (
+	"strings"
+	"testing"
+
+	"coffer/internal/rig"
+)
+
+func TestInbox(t *testing.T) {
+	seller, buyer := operatorWith(t), operatorWith(t)
+	seller.run(memories, "engram", "import")
+	_, key, _ := strings.Cut(buyer.run("", "exchange", "id"), "buyer key")
+	file := buyer.write("sold.jsonl", seller.run("", "share", "rule", "lunch", "--buyer", strings.TrimSpace(key)))
+
+	term := buyer.open().See("Prompts").Press("7").See("No entry has come")
+	term.Press("i").See("Take in entries").Paste(file).Press("tab", "right", "enter").See("2 held", "its signer is unknown", "not reached")
+	term.Press("d").See("Reject this entry?").Press("y").See("the operator rejected it")
+	term.Press("j", "p").See("Trust a peer").Type("seller").Press("enter").See("signed by seller", "its embedding matches", "0 for, 0 against")
+	term.Press("c").See("0 for, 1 against", "seller (suspended)")
+	term.Press("v").See("1 for, 0 against").Press("o").See("marketplace", "Semantic")
+	buyer.quit(term)
+}
+
+func TestAWalletUnlocks(t *testing.T) {
+	o := newOperator(t)
+	o.env = append(o.env, "COFFER_WALLET="+rig.Anvil(t))
+	o.run("", "init", "--wallet")
+	o.run("Hello there", "put", "greeting")
+	o.quit(o.open().See("Hello there"))
+}
