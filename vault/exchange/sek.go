@@ -15,6 +15,7 @@ import (
 	"coffer/internal/grimoire"
 	"coffer/signer/wallet"
 	"coffer/vault"
+	"coffer/vault/engram"
 )
 
 // agent is a member of the fleet, which gets each new SEK.
@@ -27,6 +28,25 @@ type agent struct {
 type sent struct {
 	Name string `json:"name"`
 	Line []byte `json:"line"`
+}
+
+// stillSent gives what the fleet was sent, and erases the copies of nodes that have been purged since.
+func stillSent(tx *vault.Tx) (kept []sent, err error) {
+	all, err := loadAll[sent](tx, sentKind)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range all {
+		if _, err = tx.Stat(engram.NodeKind, s.Name); errors.Is(err, vault.ErrNotFound) {
+			err = tx.Erase(sentKind, s.Name)
+		} else {
+			kept = append(kept, s)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return kept, nil
 }
 
 func deriveSEK(ctx context.Context, w *wallet.Wallet, version uint32, chainID uint64) (sharedKey, error) {
@@ -92,7 +112,7 @@ func replaceSEK(tx *vault.Tx, next sharedKey) error {
 		return err
 	}
 	defer clear(old.Key)
-	all, err := loadAll[sent](tx, sentKind)
+	all, err := stillSent(tx)
 	if err != nil {
 		return err
 	}
@@ -166,7 +186,7 @@ func ExportFleet(ctx context.Context, v *vault.Vault, dir string) (Fleet, error)
 			}
 			fleet.Agents = append(fleet.Agents, a.Name)
 		}
-		all, err := loadAll[sent](tx, sentKind)
+		all, err := stillSent(tx)
 		for _, s := range all {
 			files["fleet.jsonl"] = append(files["fleet.jsonl"], s.Line...)
 		}

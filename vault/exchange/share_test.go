@@ -14,6 +14,7 @@ import (
 	"coffer/internal/rig"
 	"coffer/signer/wallet"
 	"coffer/vault"
+	"coffer/vault/engram"
 )
 
 func (w *world) cannotRead(file []byte, from Origin, reason string) {
@@ -98,12 +99,16 @@ func TestTheFleetAcrossARotation(t *testing.T) {
 		t.Error(got)
 	}
 
+	purged := owner.own("Regretted")
+	owner.share(Audience{}, purged)
+	check(owner.vault.Purge(ctx, must(owner.vault.Read(ctx, engram.NodeKind, purged.ID, 0)).Heading))
+
 	if _, err := RotateSEK(ctx, owner.vault, must(wallet.New(url+"#0x70997970C51812dc3A010C7d01b50e0d17dc79C8", nil)), nil); !errors.Is(err, fail.ErrUnlock) {
 		t.Errorf("with another account: %v", err)
 	}
 	must(RotateSEK(ctx, owner.vault, purse, []string{"leaves"}))
 	dir := t.TempDir()
-	if fleet := must(ExportFleet(ctx, owner.vault, dir)); fleet.Key.Version != 2 || len(fleet.Agents) != 1 {
+	if fleet := must(ExportFleet(ctx, owner.vault, dir)); fleet.Key.Version != 2 || len(fleet.Agents) != 1 || fleet.Entries != 1 {
 		t.Errorf("%+v", fleet)
 	}
 	letter, resealed := must(os.ReadFile(filepath.Join(dir, "stays.sek.json"))), must(os.ReadFile(filepath.Join(dir, "fleet.jsonl")))
