@@ -132,7 +132,9 @@ func decode[T any](data []byte) (value T, err error) {
 	}
 	err = json.Unmarshal(data, &value)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return value, fmt.Errorf("the field %q has the wrong type or size", wrong.Field)
+		// The path starts with the Go name of an embedded struct.
+		field := wrong.Field[strings.LastIndex(wrong.Field, ".")+1:]
+		return value, fmt.Errorf("the field %q has the wrong type or size", field)
 	} else if _, syntax := errors.AsType[*json.SyntaxError](err); ok || syntax {
 		return value, errors.New("it is not a whole JSON object")
 	}

@@ -97,6 +97,9 @@ func Intake(ctx context.Context, v *vault.Vault, file io.Reader, from Origin, co
 	if !errors.Is(err, io.EOF) {
 		return r.report, fmt.Errorf("cannot read the entries: %w", err)
 	}
+	if r.report.Known+len(r.report.Results) == 0 {
+		return r.report, fail.New(nil, "the file holds no entry").Hint("check the command that made it")
+	}
 	return r.report, nil
 }
 

@@ -72,9 +72,9 @@ func TestAMixedFile(t *testing.T) {
 	if again := w.take(Clade, file...); again.Known != 9 || must(w.vault.Version(t.Context())) != before || len(w.nodes()) != 1 {
 		t.Errorf("a second time: %s", again)
 	}
-	if _, err := Intake(t.Context(), w.vault, strings.NewReader("name,text\na,b\n"), Clade, Config{}); err == nil {
-		t.Error("a CSV file is taken for entries")
-	}
+	w.cannotRead([]byte("name,text\na,b\n"), Clade, "line 1")
+	w.cannotRead([]byte(`{"confidence":"0.9"}`), Clade, `the field "confidence"`)
+	w.cannotRead(nil, Clade, "holds no entry")
 }
 
 func TestReview(t *testing.T) {
