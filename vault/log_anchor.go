@@ -22,11 +22,12 @@ func (v *Vault) Anchor(ctx context.Context, place anchor.Place) (anchor.Receipt,
 		return anchor.Receipt{}, err
 	}
 	var signed []byte
+	var head audit.Checkpoint
 	result := Event{Action: audit.Anchor, Outcome: audit.Failed}
 	err := v.exclusive(ctx, func(at *visit) error {
 		result.Answers = at.note(v.actor(), Event{Action: audit.Anchor, Outcome: audit.Intent})
 		err := v.commit(at)
-		signed = bytes.Clone(at.signed)
+		signed, head = bytes.Clone(at.signed), at.head
 		return err
 	})
 	if err != nil {
@@ -35,6 +36,17 @@ func (v *Vault) Anchor(ctx context.Context, place anchor.Place) (anchor.Receipt,
 	receipt, failed := place.Anchor(ctx, signed)
 	// What was done outside cannot be undone, so it is logged even after a cancellation.
 	err = v.exclusive(context.WithoutCancel(ctx), func(at *visit) error {
+		// A pull may have put another machine's entries in the intent's place. A
+		// receipt that is not of this log would fail every later verification.
+		extends, err := at.log.Extends(at.head, head)
+		if err != nil {
+			return err
+		}
+		if !extends {
+			result.Answers = 0
+			failed = errors.Join(failed, fail.New(nil, "the vault was replaced while its log was being anchored, so no receipt was kept").
+				Hint("that anchor is of entries that gave way; anchor again"))
+		}
 		if failed == nil {
 			stored := receipt.Marshal()
 			result.Outcome, result.Record.digest, result.Note = audit.OK, sha256.Sum256(stored), receipt.String()

@@ -10,6 +10,7 @@ import (
 
 	"coffer/audit"
 	"coffer/internal/fail"
+	"coffer/signer"
 	"coffer/vault/internal/keyring"
 	"coffer/vault/internal/store"
 )
@@ -63,6 +64,27 @@ func (f File) LastSeen() (*Mark, error) {
 // HasLink reports whether the keyring's chain goes through the link with that hash.
 func (l *Log) HasLink(hash [32]byte) bool {
 	return slices.ContainsFunc(l.chain, func(link *keyring.Link) bool { return link.Hash == hash })
+}
+
+// OpenersNotIn names the keys and council members of l's keyring that other's has not.
+func (l *Log) OpenersNotIn(other *Log) (names []string) {
+	known := other.openers()
+	for _, opener := range l.openers() {
+		if !slices.ContainsFunc(known, func(k signer.Identity) bool { return k.Public == opener.Public }) {
+			names = append(names, opener.Name)
+		}
+	}
+	return names
+}
+
+func (l *Log) openers() (all []signer.Identity) {
+	for _, slot := range l.at.link.Slots {
+		all = append(all, slot.Identity)
+	}
+	if council, _ := l.at.link.ParseCouncil(); council != nil {
+		all = append(all, council.Cards()...)
+	}
+	return all
 }
 
 // dumpContext cannot start a checkpoint or a succession, which the same key signs.

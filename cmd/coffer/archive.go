@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -55,6 +56,9 @@ type archivePullJSON struct {
 	Received  int64             `json:"received"`
 	Beside    string            `json:"beside,omitempty"`
 	Unpushed  bool              `json:"unpushed"`
+
+	KeyringBehind bool     `json:"keyring_behind"`
+	OtherKeys     []string `json:"other_keys,omitempty"`
 }
 
 // archiveProgress is one bar for all the steps.
@@ -155,9 +159,14 @@ is older than this machine has seen, or than a checkpoint given with --against.`
 		var bar *progressBar
 		bar, options.Progress = a.archiveProgress()
 		done, err := place.Pull(cmd.Context(), a.file(), options)
-		if bar.done(); a.json && (err == nil || errors.Is(err, archive.ErrParted)) {
+		bar.done()
+		pulled := err == nil || errors.Is(err, archive.ErrParted)
+		if pulled && done.KeyringBehind {
+			a.warnOfKeyring(done.OtherKeys)
+		}
+		if pulled && a.json {
 			return errors.Join(err, a.printJSON(archivePullJSON{archiveJSON{place.String(), done.Generation, done.Entries, done.Aside.Entries, done.Aside.Path},
-				done.Outcome, done.Freshness, done.Vault.String(), done.Received, done.Beside, done.Unpushed}))
+				done.Outcome, done.Freshness, done.Vault.String(), done.Received, done.Beside, done.Unpushed, done.KeyringBehind, done.OtherKeys}))
 		}
 		if err == nil {
 			a.sayPulled(done)
@@ -165,6 +174,13 @@ is older than this machine has seen, or than a checkpoint given with --against.`
 		return err
 	}
 	return cmd
+}
+
+func (a *app) warnOfKeyring(others []string) {
+	a.say("Warning: the archive's vault lacks a change of keys that was made here. If a key\nwas removed, it still opens that vault, and its holder may have written it.")
+	if len(others) > 0 {
+		a.say("Its keys and council members that yours has not: %s.", strings.Join(others, ", "))
+	}
 }
 
 func (a *app) sayPulled(done archive.Pulled) {

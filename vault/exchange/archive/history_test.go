@@ -2,15 +2,18 @@ package archive
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
+	"coffer/audit/anchor"
 	"coffer/internal/rig/vaultrig"
 	"coffer/vault"
 	"coffer/vault/exchange/archive/internal/layout"
@@ -126,11 +129,76 @@ func TestARemovedKeyIsNotBroughtBack(t *testing.T) {
 	must(home.vault.RemoveKey(t.Context(), "stolen", vault.RotateOptions{}))
 	stolen.put("planted", "text")
 	stolen.push(a)
-	_, err := a.Pull(t.Context(), home.file, PullOptions{})
+	warned := func(done Pulled, keys ...string) {
+		t.Helper()
+		if !done.KeyringBehind || !slices.Equal(done.OtherKeys, keys) {
+			t.Errorf("got %+v", done)
+		}
+	}
+	done, err := a.Pull(t.Context(), home.file, PullOptions{})
 	wantError(t, err, ErrParted, "")
+	warned(done, "stolen")
 	if keys := must(home.file.Inspect(t.Context())).Keys; len(keys) != 1 {
 		t.Errorf("the vault has %d keys", len(keys))
 	}
+
+	// With the vault gone, the state file still knows of the removal.
+	check(t, os.Rename(home.file.Path, home.file.Path+".away"))
+	_, err = a.Pull(t.Context(), home.file, PullOptions{})
+	wantError(t, err, vault.ErrDamaged, "lacks a change of keys")
+	check(t, os.Rename(home.file.Path+".away", home.file.Path))
+	warned(must(a.Pull(t.Context(), home.file, PullOptions{Accept: true})), "stolen")
+}
+
+type place func(context.Context, []byte) (anchor.Receipt, error)
+
+func (p place) Anchor(ctx context.Context, signed []byte) (anchor.Receipt, error) {
+	return p(ctx, signed)
+}
+
+func TestAPullWhileAnchoringLeavesASoundLog(t *testing.T) {
+	t.Parallel()
+	a, home, away := inFolder(t), firstMachine(t, 1), emptyMachine(t)
+	home.push(a)
+	away.pull(a, Created)
+	away.put("who", "away")
+	away.push(a)
+	_, failed := home.vault.Anchor(t.Context(), place(func(ctx context.Context, signed []byte) (anchor.Receipt, error) {
+		home.pull(a, Updated)
+		return anchor.File(t.TempDir()).Anchor(ctx, signed)
+	}))
+	_, err := home.vault.Verify(t.Context(), nil)
+	check(t, err)
+	wantError(t, failed, nil, "anchor again")
+}
+
+func TestAPushWithNoChangeStillMendsAnotherMachinesArchive(t *testing.T) {
+	t.Parallel()
+	a, home, away := inFolder(t), firstMachine(t, 2), emptyMachine(t)
+	home.push(a)
+	away.pull(a, Created)
+	lose := func(table string) {
+		away.push(a)
+		if home.push(a).Stored {
+			t.Fatal("a push displaced reads for nothing")
+		}
+		for name, data := range objects(t, a) {
+			if bytes.HasPrefix(data[4:], []byte(table)) {
+				check(t, a.store.Delete(t.Context(), name))
+			}
+		}
+	}
+	lose("bodies")
+	home.push(a)
+	emptyMachine(t).pull(a, Created)
+
+	away.pull(a, Updated)
+	lose("log")
+	_, err := a.Push(t.Context(), home.vault, PushOptions{})
+	wantError(t, err, vault.ErrDamaged, "--resend")
+	_, err = a.Push(t.Context(), home.vault, PushOptions{Resend: true})
+	check(t, err)
+	emptyMachine(t).pull(a, Created)
 }
 
 func TestAnotherVaultIsLeftAlone(t *testing.T) {

@@ -61,6 +61,11 @@ type Pulled struct {
 	Beside string
 	// Unpushed says that a vault that was at the path, and is gone, had entries that the archive has not.
 	Unpushed bool
+	// KeyringBehind says that the archive's vault lacks a change of keys that the
+	// one at the path has, or had. Whoever was removed may have written it.
+	KeyringBehind bool
+	// OtherKeys then names its keys and council members that a parted vault has not.
+	OtherKeys []string
 }
 
 // Pull brings the archive's vault to f. It needs no key. It never overwrites
@@ -188,6 +193,9 @@ func (p *pulling) decide(mine, theirs *vault.Log) (how vault.Adoption, err error
 	default:
 		p.Outcome = Parted
 	}
+	if p.Outcome == Parted && !theirs.HasLink(mine.Mark().Link) {
+		p.KeyringBehind, p.OtherKeys = true, theirs.OpenersNotIn(mine)
+	}
 	return how, err
 }
 
@@ -228,8 +236,12 @@ func (p *pulling) checkState(mine, theirs *vault.Log) error {
 	case last.Vault != p.head.Vault:
 		return p.stale("holds another vault than this machine knew at %s", p.file.Path)
 	}
+	p.Unpushed = true
+	if p.KeyringBehind = !theirs.HasLink(last.Link); p.KeyringBehind {
+		return p.stale("is older than the vault that was at %s, and lacks a change of keys: a key that was removed since may open it", p.file.Path)
+	}
 	// A vault that was used after its last push is ahead of an honest archive too.
-	if p.Unpushed = true; known && theirs.HasLink(last.Link) {
+	if known {
 		return nil
 	}
 	return p.stale("is older than the vault that was at %s: it was rolled back, or the last work there was never pushed", p.file.Path)

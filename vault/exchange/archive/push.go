@@ -3,6 +3,7 @@ package archive
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"coffer/audit"
 	"coffer/internal/fail"
@@ -138,6 +139,9 @@ func (p *pushing) makeWay(ctx context.Context, head layout.Head) (worth bool, er
 		worth = !forked || changed != head.Changed || p.Resend
 		return err
 	})
+	if err == nil && !worth {
+		worth, err = p.incomplete(ctx, head)
+	}
 	if err != nil || !forked || !worth {
 		return worth, err
 	}
@@ -146,7 +150,11 @@ func (p *pushing) makeWay(ctx context.Context, head layout.Head) (worth bool, er
 		return false, err
 	}
 	defer func() { in.close(err) }()
-	if err := p.fetch(ctx, head, f, in, p.Progress); err != nil {
+	switch err := p.fetch(ctx, head, f, in, p.Progress); {
+	case errors.Is(err, vault.ErrDamaged) && p.Resend:
+		// Those entries cannot be read here, and the machine that wrote them has them still.
+		return true, nil
+	case err != nil:
 		return false, err
 	}
 	err = f.Adopt(ctx, in.copy(), func(mine, theirs *vault.Log) (_ vault.Adoption, err error) {
@@ -157,6 +165,16 @@ func (p *pushing) makeWay(ctx context.Context, head layout.Head) (worth bool, er
 		err = p.Aside.log(ctx, f)
 	}
 	return true, err
+}
+
+// incomplete reports whether the store lacks an object that the head names.
+func (p *pushing) incomplete(ctx context.Context, head layout.Head) (bool, error) {
+	stored, err := p.store.List(ctx, layout.Objects)
+	if err != nil {
+		return false, err
+	}
+	_, chunks, err := p.contents(ctx, head)
+	return slices.ContainsFunc(chunks, func(ref layout.Ref) bool { return stored[ref.Name()] != int64(ref.Size) }), err
 }
 
 // pack logs the push, and fills the outbox from the vault as it then is.
