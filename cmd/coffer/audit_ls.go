@@ -63,15 +63,17 @@ func (a *app) listLog(ctx context.Context, l auditListing) error {
 	if err != nil {
 		return err
 	}
-	var broken error
+	var broken, brokenEnd error
 	if err := a.file().ReadLog(ctx, func(log *vault.Log) error {
-		broken = log.Verify(ctx)
+		broken, brokenEnd = log.Verify(ctx), log.CheckEnd()
 		return ctx.Err()
 	}); err != nil {
 		return err
 	}
 	var source trail.Source = a.file()
-	if l.names || l.filter.NeedsNames() {
+	if l.names && brokenEnd != nil && !l.filter.NeedsNames() {
+		a.say("Names are left out: this log can take no entry for the unlock.")
+	} else if l.names || l.filter.NeedsNames() {
 		v, err := a.unlock(ctx)
 		if err != nil {
 			return err

@@ -71,8 +71,24 @@ func list(commas string) []string {
 	return strings.FieldsFunc(strings.ToLower(commas), func(r rune) bool { return r == ',' || r == ' ' })
 }
 
+// actionsOf also takes the verbs that sentences use, or "delete" would find no deletion.
+func actionsOf(words []string) []string {
+	actions := slices.Clone(words)
+	for _, word := range words {
+		if slices.ContainsFunc(verbs[:], func(v verb) bool { return string(v.action) == word }) {
+			continue
+		}
+		for _, v := range verbs {
+			if v.base == word || v.past == word {
+				actions = append(actions, string(v.action))
+			}
+		}
+	}
+	return actions
+}
+
 func (f Filter) compile(now time.Time) (m matcher, err error) {
-	m = matcher{Filter: f, actions: list(f.Action), outcomes: list(f.Outcome), record: f.recordID()}
+	m = matcher{Filter: f, actions: actionsOf(list(f.Action)), outcomes: list(f.Outcome), record: f.recordID()}
 	for _, outcome := range m.outcomes {
 		if !slices.Contains(Outcomes(), outcome) {
 			return m, fail.New(fail.ErrUsage, "%.40q is not an outcome", outcome).Hint("give one of %s", strings.Join(Outcomes(), ", "))

@@ -18,7 +18,8 @@ const visitSize = 50_000
 type Survey struct {
 	matcher matcher
 	end     int64
-	matches []int64 // unused if there is no filter
+	last    [32]byte // the hash of the entry before end, which covers all that were seen
+	matches []int64  // unused if there is no filter
 	open    map[int64]intent
 	minutes []minute
 }
@@ -90,7 +91,8 @@ func (s Survey) Extend(ctx context.Context, from Source) (Survey, error) {
 			if end := log.End(log.Head); target < 0 || end < target {
 				target = end
 			}
-			if target < next.end { // the vault was replaced by a shorter one
+			// A pull or a restore has put another log in this one's place.
+			if target < next.end || hashBefore(log, next.end) != next.last {
 				next = Survey{matcher: s.matcher, open: map[int64]intent{}}
 			}
 			if next.end == target {
@@ -128,8 +130,21 @@ func (s *Survey) visit(log *vault.Log, stop int64) {
 			s.matches = append(s.matches, entry.Index)
 		}
 	}
-	s.end = stop
+	s.end, s.last = stop, hashBefore(log, stop)
 }
+
+// hashBefore is zero if that entry cannot be read, or there is none.
+func hashBefore(log *vault.Log, end int64) (hash [32]byte) {
+	if end > 0 {
+		if entry, err := log.Entry(end - 1); err == nil {
+			hash = entry.Hash()
+		}
+	}
+	return hash
+}
+
+// Same reports whether two surveys have seen the same entries.
+func (s Survey) Same(other Survey) bool { return s.end == other.end && s.last == other.last }
 
 func (s *Survey) add(log *vault.Log, e audit.Entry, known map[deed]bool) {
 	if answered, open := s.open[e.Answers]; open && !e.Unauthenticated {

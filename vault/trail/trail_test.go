@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
+	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -95,11 +96,25 @@ func TestSentences(t *testing.T) {
 	}
 }
 
+func TestASurveyStartsAgainOnAnotherLog(t *testing.T) {
+	v, fork := vaultrig.New(t), vaultrig.File(t)
+	fork.Path = t.TempDir() + "/fork.coffer"
+	must(0, os.WriteFile(fork.Path, must(os.ReadFile(v.File().Path)), 0o600))
+	vaultrig.Put(t, v, "p", "text")
+	seen := must(must(NewSurvey(Filter{Outcome: Flagged}, now)).Extend(t.Context(), v.File()))
+	must(0, fork.LogUnauthenticated(t.Context(), audit.Entry{Action: audit.Unlock, Outcome: audit.Denied}))
+	if next := must(seen.Extend(t.Context(), fork)); next.Seen() != seen.Seen() || next.Len() != 1 || next.Same(seen) {
+		t.Errorf("%d of %d entries are flagged, after %d of %d", next.Len(), next.Seen(), seen.Len(), seen.Seen())
+	}
+}
+
 func TestFilters(t *testing.T) {
 	v := story(t)
 	for f, want := range map[Filter][]int64{
 		{Actor: "äGENT"}:                              {5},
 		{Actor: "ABCDEF01"}:                           {5},
+		{Action: "Saved,write"}:                       {1, 3, 7},
+		{Action: "save"}:                              {1, 3, 7},
 		{Actor: "ab"}:                                 nil,
 		{Action: "Read, write", Actor: "laptop"}:      {1, 2, 3, 7},
 		{Record: "support/"}:                          {1, 2, 3, 5, 12},

@@ -83,8 +83,22 @@ var verbs = [...]verb{
 	{"rotate-grants", "rotate", "rotated", "the key that signs tokens", ""},
 	{"adopt-memory", "adopt", "adopted", "{}", "a memory"},
 	{"evict-grant", "evict", "evicted", "the keys held for {note}", "a grant's keys"},
-	{"archive-push", "push", "pushed", "the vault to an archive", ""},
-	{"archive-aside", "set", "set", "another copy's entries aside", ""},
+	// It is logged before anything is sent, since the archive holds it too.
+	{"archive-push", "push", "began to push", "the vault to an archive", ""},
+	{"archive-aside", "set aside", "set aside", "log entries that changed nothing", ""},
+	{"keep-unlocked", "keep", "kept", "the vault unlocked", ""},
+	{"intake", "take in", "took in", "{}", "an entry"},
+	{"intake-hold", "hold", "held", "{} for review", "an entry for review"},
+	{"intake-stage", "stage", "staged", "{}", "a dream"},
+	{"intake-reject", "reject", "rejected", "{}", "an entry"},
+	{"vote", "vote", "voted", "on {}", "on an entry"},
+	{"validate", "validate", "validated", "{}", "an entry"},
+	{"contradict", "contradict", "contradicted", "{}", "an entry"},
+	{"sanction", "change", "changed", "a source's sanction", ""},
+	{"share", "share", "shared", "{note}", "memories"},
+	{"hand-over", "hand over", "handed over", "{note}", "a key or immune memory"},
+	{"receive", "receive", "received", "{note}", "a key or immune memory"},
+	{"rotate-sek", "rotate", "rotated", "the fleet's key", ""},
 }
 
 func verbOf(action audit.Action) verb {
@@ -150,6 +164,8 @@ func (r Row) record() string {
 		return fmt.Sprintf("record #%d", r.Record)
 	case r.Names.Kind == vault.Prompt:
 		return r.Names.Name
+	case r.Names.Kind == "inbox":
+		return "the inbox entry " + r.Names.Name
 	}
 	return fmt.Sprintf("%s %s", r.Names.Kind, r.Names.Name)
 }

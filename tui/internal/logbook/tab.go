@@ -150,7 +150,7 @@ func (t *Tab) extend(afresh bool) {
 	}
 	kit.Load(t.ui, &t.surveying, func(ctx context.Context) (seen sight, err error) {
 		next, err := survey.Extend(ctx, source{t.vault})
-		if err != nil || !afresh && next.Seen() == survey.Seen() {
+		if err != nil || !afresh && next.Same(survey) {
 			return seen, err
 		}
 		n := next.Len()

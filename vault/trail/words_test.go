@@ -1,0 +1,34 @@
+package trail
+
+import (
+	"io/fs"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"coffer/audit"
+)
+
+// Packages name their own actions, so only the source lists them all.
+func TestEveryActionHasPlainWords(t *testing.T) {
+	declared, source, found := regexp.MustCompile(`\bAction(?: += |: +)"([a-z-]+)"`), os.DirFS("../.."), 0
+	for _, top := range []string{"audit", "cmd", "tui", "vault"} {
+		must(0, fs.WalkDir(source, top, func(path string, _ fs.DirEntry, err error) error {
+			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+				return err
+			}
+			for _, match := range declared.FindAllSubmatch(must(fs.ReadFile(source, path)), -1) {
+				found++
+				if !slices.ContainsFunc(verbs[:], func(v verb) bool { return v.action == audit.Action(match[1]) }) {
+					t.Errorf("%s logs %q, which words.go has no words for", path, match[1])
+				}
+			}
+			return nil
+		}))
+	}
+	if found < len(verbs)/2 {
+		t.Errorf("only %d actions were found", found)
+	}
+}
