@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/url"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -99,6 +100,9 @@ func (a *app) issuing(cmd *cobra.Command, issue func(ctx context.Context, name s
 		a.say("Granted %s the role %s on %s, until %s.", issued.Name, issued.Role, issued.Namespace(), when(issued.Expires))
 		if issued.Suspended != nil {
 			a.say(`It stays suspended until "coffer grant resume".`)
+		}
+		if names := access.LeftOut(os.Getenv); len(names) > 0 && *address == "" {
+			a.say(`Add %s to "env" yourself, or the server will run without.`, strings.Join(names, ", "))
 		}
 		a.say("Paste this into the client's configuration. The token is not shown again.")
 		_, err = a.out.WriteString(text.EscapeJSON(issued.Snippet(a.file(), *address, os.Getenv)))

@@ -45,7 +45,8 @@ const actionAudit audit.Action = "read-audit"
 
 // audited is what an auditor sees of an entry. A note may name anything, so it is left out.
 type audited struct {
-	Index    int64         `json:"index"`
+	// Index is left out for a namespace, since its gaps would count the entries outside.
+	Index    *int64        `json:"index,omitempty"`
 	Time     time.Time     `json:"time"`
 	Action   audit.Action  `json:"action"`
 	Actor    string        `json:"actor"`
@@ -71,9 +72,14 @@ func auditTool() tool {
 					if err != nil {
 						return err
 					}
+					tx.Log(c.event())
 					rows := newest(log, 0, limit, c.audits(tx, log, &err))
 					for _, r := range rows {
-						if e := (audited{r.Index, r.Time, r.Action, r.Who(), r.Resource(), r.Outcome}); clean(e.Actor, e.Resource, string(e.Action), string(e.Outcome)) {
+						e := audited{nil, r.Time, r.Action, r.Who(), r.Resource(), r.Outcome}
+						if c.grant.coversAll() {
+							e.Index = new(r.Index)
+						}
+						if clean(e.Actor, e.Resource, string(e.Action), string(e.Outcome)) {
 							entries = append(entries, e)
 						}
 					}

@@ -184,6 +184,15 @@ func TestTheTypeScriptClient(t *testing.T) {
 	}
 }
 
+func TestTheSnippetNamesWhatItLeavesOut(t *testing.T) {
+	o := newOperator(t)
+	o.env = append(o.env, "COFFER_REDIS_URL=redis://:hunter2@127.0.0.1:1", "COFFER_PIN_FILE=/pin")
+	said := string(must(o.command("grant", "add", "bot", "--role", "reader").CombinedOutput()))
+	if !strings.Contains(said, "Add COFFER_REDIS_URL") || !strings.Contains(said, `"COFFER_PIN_FILE": "/pin"`) || strings.Contains(said, "hunter2") {
+		t.Errorf("it said %s", said)
+	}
+}
+
 func certificate(t *testing.T) (cert, key string) {
 	cert, key = filepath.Join(t.TempDir(), "cert.pem"), filepath.Join(t.TempDir(), "key.pem")
 	out, err := exec.Command(rig.Need(t, "openssl", "openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",

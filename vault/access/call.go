@@ -61,6 +61,9 @@ type call struct {
 // do is the one way in for an agent's request. Its errors are *denial, or else
 // are not for the agent to see.
 func (s *Server) do(ctx context.Context, signed string, op operation, j job) (string, error) {
+	if refused := s.refuseWithoutKeys(ctx, signed); refused != nil {
+		return "", refused
+	}
 	keys, release, err := s.keys.hold(ctx)
 	if err != nil {
 		return "", err
@@ -69,6 +72,26 @@ func (s *Server) do(ctx context.Context, signed string, op operation, j job) (st
 	answer, err := c.run(ctx, signed, j)
 	release(c.settle(context.WithoutCancel(ctx), err))
 	return answer, err
+}
+
+// refuseWithoutKeys repeats a refusal that is to have no entry, if the keys are
+// wiped and no record has changed since. An unlock is logged, so one for every
+// call would let a revoked token fill the log.
+func (s *Server) refuseWithoutKeys(ctx context.Context, signed string) (refused *denial) {
+	if !s.keys.evicted() {
+		return nil
+	}
+	// After a failure the call unlocks, and so meets the fault itself.
+	_ = s.file.ReadLog(ctx, func(log *vault.Log) error {
+		for last, err := range log.Entries(log.Head.Size - 1) {
+			if err == nil {
+				refused = s.door.repeat(signed, last.Root, s.file.Now())
+			}
+			break
+		}
+		return nil
+	})
+	return refused
 }
 
 func (c *call) run(ctx context.Context, signed string, j job) (string, error) {
@@ -91,6 +114,7 @@ func (c *call) run(ctx context.Context, signed string, j job) (string, error) {
 		}
 		if refused, ok := errors.AsType[*denial](err); ok {
 			c.logFailure(tx, refused)
+			c.count(refused)
 		}
 		return err
 	})
@@ -132,6 +156,15 @@ func (c *call) logFailure(tx *vault.Tx, d *denial) {
 	d.logged = true
 }
 
+// count holds a refusal against the grant, once. Done in the transaction, it
+// stops the calls that share the commit too.
+func (c *call) count(d *denial) {
+	if c.grant != nil && !d.counted && d.strike != noStrike {
+		d.counted = true
+		c.server.door.locked(func() { c.grant.watch.strike(d.strike, c.now) })
+	}
+}
+
 // settle logs a failure that has no entry yet, counts it against the grant, and
 // suspends the grant after an anomaly. It reports whether the grant is
 // suspended or its token is dead, so that no key need be held for it.
@@ -152,11 +185,9 @@ func (c *call) settle(ctx context.Context, failure error) (shutOut bool) {
 	if c.grant == nil {
 		return refused.status == http.StatusUnauthorized
 	}
+	c.count(refused)
 	var anomaly string
-	c.server.door.locked(func() {
-		c.grant.watch.strike(refused.strike, c.now)
-		anomaly = c.grant.watch.tripped
-	})
+	c.server.door.locked(func() { anomaly = c.grant.watch.tripped })
 	if anomaly == "" {
 		return c.grant.Suspended != nil
 	}
@@ -174,7 +205,9 @@ func (c *call) suspend(ctx context.Context, reason string) error {
 		}
 		g.Suspended, did = &Suspension{Time: c.now.UTC().Truncate(time.Second), Reason: reason, Anomaly: true}, true
 		tx.Log(vault.Event{Action: actionSuspend, Note: g.Name + ": " + reason})
-		tx.Log(vault.Event{Action: actionEvict, Note: g.Name})
+		if c.server.keys.evicts() {
+			tx.Log(vault.Event{Action: actionEvict, Note: g.Name})
+		}
 		return save(tx, g)
 	})
 	if did && err == nil {

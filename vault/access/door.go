@@ -32,6 +32,8 @@ type denial struct {
 	mistake bool
 	// logged marks one that has its entry, or is to have none.
 	logged bool
+	// counted marks one whose strike is on the grant's watch.
+	counted bool
 }
 
 func (d *denial) Error() string { return d.said }
@@ -48,6 +50,13 @@ type pass struct {
 	watch    *watch
 }
 
+// barred is a token of the vault's that is being refused.
+type barred struct {
+	tally
+	last    denial
+	version [32]byte // the vault's, at that refusal
+}
+
 // door decides who may call. Its lock is taken inside transactions, and is
 // never held while waiting for the vault.
 type door struct {
@@ -56,12 +65,12 @@ type door struct {
 	public    ed25519.PublicKey
 	tokens    map[string]token.Claims // by digest; their signatures are good
 	passes    map[string]*pass        // by name
-	shutOut   map[string]*tally       // by the token's digest
+	shutOut   map[string]*barred      // by the token's digest
 	strangers tally
 }
 
 func newDoor() *door {
-	return &door{tokens: map[string]token.Claims{}, passes: map[string]*pass{}, shutOut: map[string]*tally{}}
+	return &door{tokens: map[string]token.Claims{}, passes: map[string]*pass{}, shutOut: map[string]*barred{}}
 }
 
 // knows reports whether a token's signature has been found good.
@@ -191,9 +200,28 @@ func (d *door) thinShutOut(refused *denial, digest string, now time.Time) *denia
 		if len(d.shutOut) >= maxTokens {
 			return d.thinStranger(refused, now)
 		}
-		d.shutOut[digest] = new(tally)
+		d.shutOut[digest] = new(barred)
 	}
-	return thin(refused, d.shutOut[digest], freeShutOut, now)
+	b := d.shutOut[digest]
+	b.last, b.version = *refused, d.version
+	return thin(refused, &b.tally, freeShutOut, now)
+}
+
+// repeat gives a token's last refusal again. It gives nil if the vault has
+// changed since, or if this one is due an entry.
+func (d *door) repeat(signed string, version [32]byte, now time.Time) *denial {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	b := d.shutOut[token.Digest(signed)]
+	if b == nil || b.version != version {
+		return nil
+	}
+	after := b.tally
+	if logged, _ := after.next(freeShutOut, now); logged {
+		return nil
+	}
+	b.tally = after
+	return new(b.last)
 }
 
 func (d *door) thinStranger(refused *denial, now time.Time) *denial {

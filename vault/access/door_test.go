@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"coffer/audit"
+	"coffer/internal/fail"
 	"coffer/internal/rig/vaultrig"
 	"coffer/vault"
 	"coffer/vault/access/internal/token"
@@ -124,6 +127,56 @@ func TestOriginAndSize(t *testing.T) {
 	w.refused(sized(maxRequest), 413, "256 KiB")
 	if len(w.entriesOf("bot", audit.Denied)) != 1 {
 		t.Error("the large request is not in the log")
+	}
+}
+
+func TestAListedOriginWorksInABrowser(t *testing.T) {
+	w := newWorld(t)
+	l := must(Listen(HTTP{Address: ":0", Origins: []string{"https://App.example/"}}))
+	defer func() { _ = l.Close() }()
+	w.handler = w.server.handler(l)
+	signed := w.grant("bot", Terms{Role: Reader})
+	for _, c := range []struct {
+		method, origin, token string
+		status                int
+		allowed               string
+	}{
+		{"OPTIONS", "https://app.example", "", 204, "https://app.example"},
+		{"POST", "https://app.example", signed, 200, "https://app.example"},
+		{"POST", "https://app.example", "", 401, "https://app.example"},
+		{"OPTIONS", "https://other.example", "", 403, ""},
+		{"OPTIONS", "", "", 401, ""},
+	} {
+		r := post(testURL, c.token, request("tools/list", `{}`))
+		r.Method, r.Header["Origin"] = c.method, []string{c.origin}
+		if got := w.send(r); got.status != c.status || got.header.Get("Access-Control-Allow-Origin") != c.allowed {
+			t.Errorf("%s from %q: %d %v", c.method, c.origin, got.status, got.header)
+		}
+	}
+	for _, origin := range []string{"", "*", "null", "app.example", "https://*.example", "https://app.example/page"} {
+		if _, err := Listen(HTTP{Address: ":0", Origins: []string{origin}}); !errors.Is(err, fail.ErrUsage) {
+			t.Errorf("%q: %v", origin, err)
+		}
+	}
+}
+
+func TestCallsSentAtOnceGetNoExtraTries(t *testing.T) {
+	w := newWorld(t)
+	signed := w.grant("bot", Terms{Role: Reader})
+	var running sync.WaitGroup
+	var tries atomic.Int64
+	for i := range 64 {
+		running.Go(func() {
+			if strings.Contains(w.get(signed, fmt.Sprint(i)).text, "there is no prompt") {
+				tries.Add(1)
+			}
+		})
+	}
+	if running.Wait(); tries.Load() != 10 || w.suspension("bot") == "" {
+		t.Errorf("it had %d tries, and the suspension is %q", tries.Load(), w.suspension("bot"))
+	}
+	if evictions := w.entries(func(r trail.Row) bool { return r.Action == actionEvict }); len(evictions) > 0 {
+		t.Error("the log tells of an eviction, and the server has kept its keys")
 	}
 }
 

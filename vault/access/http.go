@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -51,7 +52,14 @@ func Listen(h HTTP) (*Listener, error) {
 	if host == "" || strings.EqualFold(host, "localhost") {
 		host = "127.0.0.1"
 	}
-	l := &Listener{origins: h.Origins}
+	l := new(Listener)
+	for _, origin := range h.Origins {
+		u, err := url.Parse(strings.ToLower(origin))
+		if err != nil || u.Scheme == "" || u.Host == "" || strings.Contains(u.Host, "*") || u.RequestURI() != "/" {
+			return nil, fail.New(fail.ErrUsage, "%q is not an origin such as https://app.example", origin).Hint("give a scheme and one host, with no path")
+		}
+		l.origins = append(l.origins, u.Scheme+"://"+u.Host)
+	}
 	switch ip, _ := netip.ParseAddr(host); {
 	case (h.CertFile == "") != (h.KeyFile == ""):
 		return nil, fail.New(fail.ErrUsage, "TLS needs both --tls-cert and --tls-key")
@@ -117,6 +125,10 @@ func (s *Server) handler(l *Listener) http.Handler {
 	inner := mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return s.mcp },
 		&mcp.StreamableHTTPOptions{Stateless: true, JSONResponse: true})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if l.allowPage(w.Header(), r) {
+			w.WriteHeader(http.StatusNoContent)
+			return
+		}
 		who := &caller{token: bearer(r)}
 		r = r.WithContext(context.WithValue(r.Context(), callerKey{}, who))
 		if refused := s.screen(w, r, l, who); refused != nil {
@@ -126,6 +138,23 @@ func (s *Server) handler(l *Listener) http.Handler {
 		}
 		inner.ServeHTTP(&answer{ResponseWriter: w, caller: who}, r)
 	})
+}
+
+// allowPage lets a browser show the answer to a page of a listed origin. It
+// reports whether the request is the browser's preflight, which has no token.
+func (l *Listener) allowPage(h http.Header, r *http.Request) (preflight bool) {
+	origin := r.Header.Get("Origin")
+	if !slices.Contains(l.origins, origin) {
+		return false
+	}
+	h.Set("Access-Control-Allow-Origin", origin)
+	h.Set("Access-Control-Expose-Headers", "Retry-After, WWW-Authenticate")
+	if r.Method != http.MethodOptions {
+		return false
+	}
+	h.Set("Access-Control-Allow-Methods", http.MethodPost)
+	h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, Mcp-Protocol-Version, Mcp-Method, Mcp-Name")
+	return true
 }
 
 func bearer(r *http.Request) string {

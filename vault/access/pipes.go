@@ -79,8 +79,10 @@ func (p *pipes) readLines() error {
 }
 
 func (p *pipes) deliver(line []byte) {
-	message, err := jsonrpc.DecodeMessage(bytes.TrimPrefix(line, []byte("\uFEFF")))
-	if err != nil {
+	line = bytes.TrimPrefix(line, []byte("\uFEFF"))
+	// The SDK would take a line's first message, and drop the rest without a word.
+	message, err := jsonrpc.DecodeMessage(line)
+	if err != nil || !json.Valid(line) {
 		p.reject(nil, jsonrpc.CodeParseError, &denial{said: "the line is not one JSON-RPC message", mistake: true, strike: strikeDenied})
 		return
 	}

@@ -9,8 +9,10 @@ import (
 	"sync"
 	"testing"
 
+	"coffer/audit"
 	"coffer/internal/rig/vaultrig"
 	"coffer/vault"
+	"coffer/vault/trail"
 )
 
 const hello = `{"jsonrpc":"2.0","id":0,"method":"initialize","params":{"protocolVersion":"2025-06-18","capabilities":{},"clientInfo":{"name":"test","version":"1"}}}`
@@ -20,7 +22,7 @@ func TestStdioAnswersBadLinesAndFinishesItsWork(t *testing.T) {
 	w.put("a", "the text")
 	long := strings.Repeat("x", 2*maxRequest)
 	input := strings.Join([]string{
-		"\uFEFF" + hello + "\r", "", "not json",
+		"\uFEFF" + hello + "\r", "", "not json", request("ping", `{}`) + request("ping", `{}`),
 		`{"jsonrpc":"2.0","id":"first","method":"tools/call","params":{"name":"` + long + `"}}`,
 		`{"method":"tools/call","params":{"name":"` + long + `"},"jsonrpc":"2.0","id":77}`,
 		toolRequest("get_prompt", `{"name":"a"}`),
@@ -31,6 +33,9 @@ func TestStdioAnswersBadLinesAndFinishesItsWork(t *testing.T) {
 		if !strings.Contains(output.String(), want) {
 			t.Errorf("%s is not in\n%s", want, &output)
 		}
+	}
+	if refused := strings.Count(output.String(), "not one JSON-RPC message"); refused != 2 {
+		t.Errorf("%d lines were refused as malformed", refused)
 	}
 }
 
@@ -78,6 +83,9 @@ func TestStdioHoldsNoKeysWhileSuspended(t *testing.T) {
 	wantUnlocked(0)
 	say(toolRequest("get_prompt", `{"name":"a"}`), "suspended")
 	wantUnlocked(0)
+	if evictions := w.entries(func(r trail.Row) bool { return r.Action == actionEvict }); len(evictions) != 1 {
+		t.Errorf("the log has %d evictions", len(evictions))
+	}
 	must(Resume(t.Context(), w.vault, "bot"))
 	say(toolRequest("get_prompt", `{"name":"a"}`), "the text")
 	wantUnlocked(1)
@@ -86,6 +94,35 @@ func TestStdioHoldsNoKeysWhileSuspended(t *testing.T) {
 	wantUnlocked(0)
 	w.check(toServer.Close())
 	w.check(<-ended)
+}
+
+func TestAFloodDoesNotUnlockForEveryCall(t *testing.T) {
+	w := newWorld(t)
+	signed := w.grant("bot", Terms{Role: Reader})
+	must(Suspend(t.Context(), w.vault, "bot"))
+	unlocks, ticket := 0, must(w.vault.Ticket(t.Context()))
+	defer ticket.Destroy()
+	open := func(ctx context.Context) (*vault.Vault, error) {
+		unlocks++
+		return w.vault.File().Resume(ctx, ticket.Bytes())
+	}
+	s := NewServer(must(open(t.Context())), Config{})
+	s.keys.reopen = open
+	defer s.keys.lock()
+	call := func(want string) {
+		t.Helper()
+		if _, err := s.do(t.Context(), signed, protocolOperation("tools/list"), job{}); !strings.Contains(fmt.Sprint(err), want) {
+			t.Fatalf("want %s, got %v", want, err)
+		}
+	}
+	for range 300 {
+		call("suspended")
+	}
+	if logged := len(w.entriesOf("bot", audit.Denied)); logged != freeShutOut+1 || unlocks != logged {
+		t.Errorf("%d unlocks for %d entries", unlocks, logged)
+	}
+	must(Resume(t.Context(), w.vault, "bot"))
+	call("<nil>")
 }
 
 func FuzzIDOf(f *testing.F) {

@@ -132,6 +132,18 @@ func TestAForbiddenNameAnswersLikeAMissingOne(t *testing.T) {
 	}
 }
 
+func TestAnAuditorCannotCountTheEntriesOutside(t *testing.T) {
+	w := newWorld(t)
+	w.put("support/a", "text")
+	w.served(w.call(w.grant("whole", Terms{Role: Auditor}), "read_audit", `{}`), `{"index":0,`)
+	got := w.call(w.grant("part", Terms{Role: Auditor, Prefixes: []string{"support/"}}), "read_audit", `{}`)
+	w.served(got, "support/a")
+	w.lacks(got, "index")
+	if rows := w.entriesOf("part", audit.OK); len(rows) == 0 || rows[0].Action != actionAudit {
+		t.Errorf("its entries are %+v", rows)
+	}
+}
+
 func TestTheRequestCannotChooseANamespace(t *testing.T) {
 	w := newWorld(t)
 	token := w.grant("notes", Terms{Role: Writer, Prefixes: []string{"team/"}, Tags: []string{"blue"}})

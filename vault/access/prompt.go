@@ -65,7 +65,7 @@ func (s *Server) getPrompt(ctx context.Context, r *mcp.GetPromptRequest) (mcp.Re
 	if refused != nil {
 		return nil, refused.wire()
 	}
-	result := complete[mcp.GetPromptResult](r.Session)
+	result := emptyResult(r.Session, completePrompt)
 	result.Messages = []*mcp.PromptMessage{{Role: "user", Content: &mcp.TextContent{Text: text}}}
 	return result, nil
 }

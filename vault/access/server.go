@@ -39,6 +39,7 @@ type Config struct {
 // Server serves a vault over MCP. Use each for one transport.
 type Server struct {
 	config Config
+	file   vault.File
 	keys   keyHolder
 	door   *door
 	tools  []tool
@@ -51,7 +52,7 @@ type Server struct {
 
 // NewServer gives a server for an unlocked vault.
 func NewServer(v *vault.Vault, config Config) *Server {
-	s := &Server{config: config, keys: keyHolder{open: unlock(v)}, door: newDoor(), tools: allTools()}
+	s := &Server{config: config, file: v.File(), keys: keyHolder{open: unlock(v)}, door: newDoor(), tools: allTools()}
 	s.mcp = mcp.NewServer(&mcp.Implementation{Name: "coffer", Version: config.Version}, &mcp.ServerOptions{
 		Instructions: instructions,
 		Capabilities: &mcp.ServerCapabilities{Prompts: &mcp.PromptCapabilities{}, Tools: &mcp.ToolCapabilities{}},
@@ -151,14 +152,24 @@ func (s *Server) route(next mcp.MethodHandler) mcp.MethodHandler {
 	}
 }
 
-// complete gives an empty result with the resultType that MCP asks for since
-// 2026-07-28. The SDK sets that only for its own handlers, and when it decodes.
-func complete[T any](session *mcp.ServerSession) *T {
-	result := new(T)
-	if hello := session.InitializeParams(); hello == nil || hello.ProtocolVersion >= "2026-07-28" {
-		_ = json.Unmarshal([]byte(`{"resultType":"complete"}`), result) // it fits every result
-	}
+// Empty results with the resultType that MCP asks for since 2026-07-28. The SDK
+// sets that only for its own handlers and when it decodes, which costs 32 KiB.
+var (
+	completeTool   = sync.OnceValue(decodeComplete[mcp.CallToolResult])
+	completePrompt = sync.OnceValue(decodeComplete[mcp.GetPromptResult])
+)
+
+func decodeComplete[T any]() (result T) {
+	_ = json.Unmarshal([]byte(`{"resultType":"complete"}`), &result) // it fits every result
 	return result
+}
+
+// emptyResult gives a copy of complete's, or the zero one to an older client.
+func emptyResult[T any](session *mcp.ServerSession, complete func() T) *T {
+	if hello := session.InitializeParams(); hello == nil || hello.ProtocolVersion >= "2026-07-28" {
+		return new(complete())
+	}
+	return new(T)
 }
 
 // private keeps one grant's list out of a shared cache.

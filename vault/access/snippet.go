@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"coffer/vault"
@@ -32,7 +33,7 @@ func (i Issued) Snippet(f vault.File, url string, getenv func(string) string) st
 		}
 		// Clients start a server in another folder, and with almost no environment.
 		entry.Env["COFFER_VAULT"] = absolute(f.Path)
-		for _, name := range []string{"SSH_AUTH_SOCK", "XDG_RUNTIME_DIR", "XDG_STATE_HOME", "COFFER_PASSPHRASE_FILE"} {
+		for _, name := range []string{"SSH_AUTH_SOCK", "XDG_RUNTIME_DIR", "XDG_STATE_HOME", "COFFER_PASSPHRASE_FILE", "COFFER_PIN_FILE"} {
 			if path := getenv(name); path != "" {
 				entry.Env[name] = absolute(path)
 			}
@@ -44,6 +45,13 @@ func (i Issued) Snippet(f vault.File, url string, getenv func(string) string) st
 	encoder.SetIndent("", "  ")
 	_ = encoder.Encode(map[string]map[string]clientEntry{"mcpServers": {"coffer": entry}}) // strings always encode
 	return snippet.String()
+}
+
+// LeftOut names the variables that are set and change what a stdio server
+// gives, but that a snippet leaves out because they may hold a secret.
+func LeftOut(getenv func(string) string) []string {
+	names := []string{"COFFER_REDIS_URL", "VCP_CONTEXT_ENCRYPTION_KEY", "COFFER_EMBED_URL", "COFFER_EMBED_MODEL", "COFFER_EMBED_KEY_FILE"}
+	return slices.DeleteFunc(names, func(name string) bool { return getenv(name) == "" })
 }
 
 func absolute(path string) string {

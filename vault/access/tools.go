@@ -102,7 +102,7 @@ func (s *Server) callTool(ctx context.Context, r *mcp.CallToolRequest) *mcp.Call
 	if refused != nil {
 		answer = refused.said
 	}
-	result := complete[mcp.CallToolResult](r.Session)
+	result := emptyResult(r.Session, completeTool)
 	result.IsError, result.Content = refused != nil, []mcp.Content{&mcp.TextContent{Text: answer}}
 	return result
 }

@@ -26,6 +26,14 @@ type keyHolder struct {
 
 func unlock(v *vault.Vault) *unlocked { return &unlocked{v, guard.NewGate(v)} }
 
+func (k *keyHolder) evicts() bool { return k.reopen != nil }
+
+func (k *keyHolder) evicted() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.open == nil
+}
+
 // hold gives the vault for one call. After an eviction it unlocks for that
 // call, since only the vault can say whether the grant has been resumed.
 func (k *keyHolder) hold(ctx context.Context) (_ *unlocked, release func(shutOut bool), _ error) {
@@ -45,7 +53,7 @@ func (k *keyHolder) hold(ctx context.Context) (_ *unlocked, release func(shutOut
 func (k *keyHolder) release(shutOut bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.evict = k.evict || shutOut && k.reopen != nil
+	k.evict = k.evict || shutOut && k.evicts()
 	if k.users--; k.users == 0 && k.evict {
 		k.open.vault.Lock()
 		k.open, k.evict = nil, false
@@ -56,7 +64,7 @@ func (k *keyHolder) release(shutOut bool) {
 func (k *keyHolder) lock() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.open != nil && k.reopen != nil {
+	if k.open != nil && k.evicts() {
 		k.open.vault.Lock()
 	}
 }

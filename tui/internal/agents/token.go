@@ -27,7 +27,11 @@ func (p *tokenPage) View(width, height int) string {
 	token := p.issued.Token
 	shown := strings.Replace(p.snippet, token, token[:8]+"…"+token[len(token)-8:], 1)
 	body := "Press " + kit.Title.Render("y") + " to copy this for the client's configuration.\n" +
-		kit.Warn.Render("The vault does not keep the token.") + "\n" + text.EscapeLines(strings.TrimSpace(shown))
+		kit.Warn.Render("The vault does not keep the token.") + "\n"
+	if names := access.LeftOut(p.tab.ui.Getenv); len(names) > 0 {
+		body += kit.Warn.Render("Add "+strings.Join(names, ", ")+` to "env" yourself.`) + "\n"
+	}
+	body += text.EscapeLines(strings.TrimSpace(shown))
 	return kit.Pane{Title: "Token for " + text.Escape(p.issued.Name), Note: "until " + date(p.issued.Expires), Focused: true, Where: p.pager.Position,
 		Body: func(width, height int) string { return p.pager.View(width, height, body) }}.View(width, height)
 }
