@@ -57,14 +57,14 @@ func (v *Vault) Restore(ctx context.Context, kind Kind, name string, revision in
 	return result(ctx, v.Update, func(tx *Tx) (Heading, error) { return tx.Restore(kind, name, revision) })
 }
 
-// Export logs action once, and then runs do, whose reads make no entries of
-// their own. So do may write out what it reads as it goes, and sees the whole
-// vault at one instant.
-func (v *Vault) Export(ctx context.Context, action audit.Action, do func(*Tx) error) error {
+// Export logs action on a kind once, and then runs do, whose reads make no
+// entries of their own. So do may write out what it reads as it goes, and sees
+// the whole vault at one instant.
+func (v *Vault) Export(ctx context.Context, action audit.Action, kind Kind, do func(*Tx) error) error {
 	return v.exclusive(ctx, func(at *visit) error {
 		tx := v.newTx(ctx, at, false)
 		tx.covered = true
-		tx.Log(Event{Action: action})
+		tx.Log(readEvent(action, Heading{Kind: kind}))
 		if err := v.commit(at); err != nil {
 			return err
 		}
@@ -74,5 +74,5 @@ func (v *Vault) Export(ctx context.Context, action audit.Action, do func(*Tx) er
 
 // Scan is Tx.Scan in an Export of its own.
 func (v *Vault) Scan(ctx context.Context, kind Kind, action audit.Action, each func(Record) error) error {
-	return v.Export(ctx, action, func(tx *Tx) error { return tx.Scan(kind, each) })
+	return v.Export(ctx, action, kind, func(tx *Tx) error { return tx.Scan(kind, each) })
 }

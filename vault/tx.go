@@ -64,11 +64,16 @@ func (tx *Tx) logRead(action audit.Action, h Heading) {
 		}
 		tx.reads = append(tx.reads, read)
 	}
+	tx.Log(readEvent(action, h))
+}
+
+// readEvent names the kind of a listing in its note. Prompts go without saying.
+func readEvent(action audit.Action, h Heading) Event {
 	event := Event{Action: action, Record: h}
 	if h.ID == 0 && h.Kind != Prompt {
 		event.Note = string(h.Kind)
 	}
-	tx.Log(event)
+	return event
 }
 
 // place is a name's place in the index, and what is there.

@@ -125,7 +125,7 @@ func (c *call) recall(ctx context.Context, query string, limit int) (string, err
 		return "", err
 	}
 	r := recollection{call: c, links: map[string][]engram.Link{}, judged: map[string]bool{}, written: map[string]bool{}}
-	err = c.vault.Export(ctx, actionRecall, func(tx *vault.Tx) error {
+	err = c.vault.Export(ctx, actionRecall, engram.NodeKind, func(tx *vault.Tx) error {
 		if len(ranked) == 0 {
 			return nil
 		}

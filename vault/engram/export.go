@@ -70,7 +70,7 @@ func Export(ctx context.Context, v *vault.Vault, dir string, options ExportOptio
 		}
 		staged, report.Files = append(staged, file), append(report.Files, path)
 	}
-	err = v.Export(ctx, audit.Export, func(tx *vault.Tx) error {
+	err = v.Export(ctx, audit.Export, NodeKind, func(tx *vault.Tx) error {
 		frame, err := readFrame(tx)
 		if errors.Is(err, vault.ErrDamaged) {
 			report.Corrupted = append(report.Corrupted, leftOut(frameKind, frameName))

@@ -52,7 +52,7 @@ func Links(ctx context.Context, v *vault.Vault, f LinkFilter) (links []Link, err
 		kept[s] = s
 		return s
 	}
-	err = v.Export(ctx, audit.List, func(tx *vault.Tx) error {
+	err = v.Export(ctx, audit.List, EdgeKind, func(tx *vault.Tx) error {
 		if links = []Link{}; f == (LinkFilter{}) {
 			links = slices.Grow(links, tx.Count(EdgeKind))
 		}

@@ -137,7 +137,7 @@ type Removed struct {
 // Trash lists the removed nodes and then the removed edges, the newest first.
 func Trash(ctx context.Context, v *vault.Vault) ([]Removed, error) {
 	trash, titles := []Removed{}, map[string]string{}
-	err := v.Export(ctx, audit.List, func(tx *vault.Tx) error {
+	err := v.Export(ctx, audit.List, NodeKind, func(tx *vault.Tx) error {
 		title := func(id string) string {
 			if record, err := tx.Get(NodeKind, id); err == nil {
 				return nodeOf(record).Title()

@@ -24,7 +24,7 @@ type Flagged struct {
 // ScanVault scans the current revision of every prompt and of every node and
 // edge of the graph, and says how many it scanned.
 func ScanVault(ctx context.Context, v *vault.Vault) (flagged []Flagged, scanned int, err error) {
-	err = v.Export(ctx, scanAction, func(tx *vault.Tx) error {
+	err = v.Export(ctx, scanAction, vault.Prompt, func(tx *vault.Tx) error {
 		for _, kind := range []vault.Kind{vault.Prompt, "node", "edge"} {
 			first := len(flagged)
 			err := tx.Scan(kind, func(record vault.Record) error {

@@ -38,7 +38,7 @@ type ExportOptions struct {
 func Export(ctx context.Context, v *vault.Vault, dir string, o ExportOptions) (ExportReport, error) {
 	x := exporter{ctx: ctx, options: o, report: ExportReport{Notes: []Note{}}}
 	x.vaultFile, _ = os.Stat(v.File().Path)
-	err := v.Export(ctx, audit.Export, func(tx *vault.Tx) (err error) {
+	err := v.Export(ctx, audit.Export, vault.Prompt, func(tx *vault.Tx) (err error) {
 		if err := x.plan(tx); err != nil {
 			return err
 		}
