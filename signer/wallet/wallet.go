@@ -2,7 +2,7 @@
 // a vault's key, a council member's, and Bardo's shared encryption key (SEK).
 //
 // A slot holds the account's address and nothing else. Anyone may have edited a
-// slot, so where the wallet is comes from the user each time.
+// slot, so where the wallet is, and which account signs, come from the user each time.
 package wallet
 
 import (
@@ -88,6 +88,11 @@ func (w *Wallet) Secret(ctx context.Context, key signer.Key) ([]byte, error) {
 		return nil, fail.New(errors.Join(signer.ErrAbsent, fail.ErrUnlock), "%s", err.Error())
 	case !slices.Contains(held, account):
 		return nil, fail.New(errors.Join(signer.ErrAbsent, fail.ErrUnlock), "the wallet does not hold the account %s", account)
+	case held[0] != account:
+		// A wallet may also hold an account whose key is no secret, such as a test
+		// network's. If a slot could pick that one, anyone could endorse a false vault.
+		return nil, fail.New(errors.Join(signer.ErrAbsent, fail.ErrUnlock),
+			"the account %s is not the wallet's first; if you made this key with it, end the wallet's URL with # and that address", account)
 	}
 	return w.sign(ctx, account, challenge(key.Salt))
 }

@@ -57,8 +57,11 @@ func TestARealSignerUnlocks(t *testing.T) {
 	if enrolled.Key.Fingerprint != second || len(enrolled.Key.Params) != 0 {
 		t.Errorf("the slot holds %+v", enrolled.Key)
 	}
-	if _, err := signer.Derive(t.Context(), enrolled.Identity, open(t, url, "")); err != nil {
+	if _, err := signer.Derive(t.Context(), enrolled.Identity, open(t, url+"#"+second, "")); err != nil {
 		t.Error(err)
+	}
+	if _, err := signer.Derive(t.Context(), enrolled.Identity, open(t, url, "")); !errors.Is(err, signer.ErrAbsent) {
+		t.Errorf("the slot chose an account that the user did not: %v", err)
 	}
 	if _, err := signer.Derive(t.Context(), enrolled.Identity, open(t, "testdata/ethers.json", "")); !errors.Is(err, signer.ErrAbsent) {
 		t.Errorf("another account: %v", err)
