@@ -157,6 +157,9 @@ func TestClaimsAgainstARealNode(t *testing.T) {
 	}
 	w.adopted("See " + receipt.ContractAddress + " and " + hash)
 	w.expect(w.entry("It happened in block 19,000,000."), Held, Consensus, "19000000")
+	for _, spelt := range []string{"Block: 777", "block\n777", "block#777", "block no. 777", `{"blockNumber": 777}`} {
+		w.expect(w.entry(spelt), Held, Consensus, "777")
+	}
 }
 
 func TestTheSandbox(t *testing.T) {
@@ -166,6 +169,8 @@ func TestTheSandbox(t *testing.T) {
 	w.config.Evaluator = `test -z "$COFFER_PASSPHRASE_FILE" && grep -q '"content":"good' || { echo loses money; exit 1; }`
 	w.adopted("good rule $(exit 1)", actionable)
 	w.expect(w.entry("bad rule", actionable), Rejected, Sandbox, "loses money")
+	w.config.Evaluator = " "
+	w.expect(w.entry("untested rule", actionable), Held, Sandbox, "no evaluator")
 	w.config.Evaluator = "exit 127"
 	w.expect(w.entry("third rule", actionable), Held, Sandbox, "127")
 	w.config.Evaluator, w.config.Patience = "sleep 60; true", 50*time.Millisecond

@@ -190,7 +190,7 @@ func (r *run) sandbox(ctx context.Context, c *candidate, doubt Status) {
 		c.note(Sandbox, Passed, "it is not actionable")
 		return
 	}
-	if r.config.Evaluator == "" {
+	if strings.TrimSpace(r.config.Evaluator) == "" {
 		c.note(Sandbox, doubt, "it is actionable, and no evaluator is set")
 		return
 	}

@@ -22,14 +22,14 @@ import (
 var ErrFalse = errors.New("does not exist")
 
 var mention = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`0x(?:[0-9a-f]{64}|[0-9a-f]{40})|\bblock (?:number |height )?#?(\d[\d,_]{2,17})\b`)
+	return regexp.MustCompile(`0x(?:[0-9a-f]{64}|[0-9a-f]{40})|\bblocks?[\s_-]*(?:number|height|no\.?)?[\s:=#"*]*(\d[\d,_]{2,17})\b`)
 })
 
 // mentions finds what the text names without claiming it, since leaving a claim
 // out must not be a way round the check. They have no chain.
 func mentions(e *grimoire.Entry) (found []grimoire.Claim) {
 	content := strings.ToLower(norm.NFKC.String(e.Content))
-	if !strings.Contains(content, "0x") && !strings.Contains(content, "block ") {
+	if !strings.Contains(content, "0x") && !strings.Contains(content, "block") {
 		return nil
 	}
 	for _, match := range mention().FindAllStringSubmatch(content, -1) {
@@ -58,7 +58,7 @@ type Checker struct {
 // New takes the node's URL, or none.
 func New(url string) (*Checker, error) {
 	if url == "" {
-		return &Checker{down: errors.New("no node is set to check its on-chain claims (--rpc)")}, nil
+		return &Checker{down: errors.New("no node is set to check its on-chain claims (COFFER_RPC_URL)")}, nil
 	}
 	node, err := jsonrpc.New(url)
 	return &Checker{node: &node, known: map[grimoire.Claim]error{}}, err
