@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -91,7 +90,7 @@ files under the old key. Whoever has that key can still read those files.`,
 	cmd.RunE = a.withVault(func(cmd *cobra.Command, v *vault.Vault, args []string) error {
 		w, err := open()
 		if err == nil {
-			err = os.MkdirAll(args[0], 0o700)
+			err = exchange.MakeHandout(args[0])
 		}
 		if err != nil {
 			return err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"coffer/internal/atomicfile"
@@ -97,6 +98,13 @@ func RotateSEK(ctx context.Context, v *vault.Vault, w *wallet.Wallet, drop []str
 			Hint("nothing was changed; choose the account with --wallet=URL#ADDRESS")
 	}
 	return next.SharedKey, v.Rewrite(ctx, actionRotateSEK, func(tx *vault.Tx) error {
+		// The wallet may have kept us waiting. Going back a version would let a dropped agent in again.
+		current, err := needKey(tx, "")
+		if clear(current.Key); err != nil {
+			return err
+		} else if current.ID != old.ID {
+			return fail.New(vault.ErrConflict, "the vault has moved to %s meanwhile", current.SharedKey).Hint("nothing was changed; rotate again")
+		}
 		for _, name := range drop {
 			if err := tx.Erase(agentKind, name); err != nil {
 				return err
@@ -167,10 +175,41 @@ type Fleet struct {
 	Entries int       `json:"entries"`
 }
 
+const fleetFile, letterSuffix = "fleet.jsonl", ".sek.json"
+
+// MakeHandout makes a folder for ExportFleet. It refuses one that holds a
+// handout, which may be another vault's and the only copy.
+func MakeHandout(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	files, err := os.ReadDir(dir)
+	for _, file := range files {
+		if name := strings.ToLower(file.Name()); name == fleetFile || strings.HasSuffix(name, letterSuffix) {
+			return fail.New(nil, "%q exists already", filepath.Join(dir, file.Name())).Hint("nothing was changed; give another folder")
+		}
+	}
+	return err
+}
+
+// withdrawn reports whether a node is in the trash or suppressed. Either can be undone, so its copy is kept.
+func withdrawn(tx *vault.Tx, id string) bool {
+	if h, err := tx.Stat(ItemKind, id); err == nil {
+		if f, err := filedOf(h); err != nil || f.Suppressed {
+			return true
+		}
+	}
+	h, err := tx.Stat(engram.NodeKind, id)
+	return err != nil || h.Removed
+}
+
 // ExportFleet writes into a folder NAME.sek.json for each agent, and
-// fleet.jsonl with all that was shared, under the current SEK.
+// fleet.jsonl with all that was shared and not withdrawn, under the current SEK.
 func ExportFleet(ctx context.Context, v *vault.Vault, dir string) (Fleet, error) {
-	fleet, files := Fleet{Agents: []string{}}, map[string][]byte{"fleet.jsonl": nil}
+	fleet, files := Fleet{Agents: []string{}}, map[string][]byte{fleetFile: nil}
+	if err := MakeHandout(dir); err != nil {
+		return fleet, err
+	}
 	err := v.Update(ctx, func(tx *vault.Tx) error {
 		key, err := needKey(tx, "")
 		if clear(key.Key); err != nil {
@@ -181,14 +220,15 @@ func ExportFleet(ctx context.Context, v *vault.Vault, dir string) (Fleet, error)
 			return err
 		}
 		for _, a := range agents {
-			if files[a.Name+".sek.json"], err = keyLetter(tx, "", a.Name, a.Public); err != nil {
+			if files[a.Name+letterSuffix], err = keyLetter(tx, "", a.Name, a.Public); err != nil {
 				return err
 			}
 			fleet.Agents = append(fleet.Agents, a.Name)
 		}
 		all, err := stillSent(tx)
+		all = slices.DeleteFunc(all, func(s sent) bool { return withdrawn(tx, s.Name) })
 		for _, s := range all {
-			files["fleet.jsonl"] = append(files["fleet.jsonl"], s.Line...)
+			files[fleetFile] = append(files[fleetFile], s.Line...)
 		}
 		fleet.Key, fleet.Entries = key.SharedKey, len(all)
 		tx.Log(vault.Event{Action: actionShare, Note: "all that the fleet was sent, again"})
@@ -197,11 +237,8 @@ func ExportFleet(ctx context.Context, v *vault.Vault, dir string) (Fleet, error)
 	if err != nil {
 		return fleet, err
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return fleet, err
-	}
 	for name, data := range files {
-		err = errors.Join(err, atomicfile.Write(filepath.Join(dir, name), data))
+		err = errors.Join(err, atomicfile.WriteNew(filepath.Join(dir, name), data))
 	}
 	return fleet, err
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"coffer/crypto/sap"
+	"coffer/internal/embedding"
 	"coffer/internal/eth"
 	"coffer/internal/fail"
 	"coffer/internal/grimoire"
@@ -99,12 +100,20 @@ func Prepare(ctx context.Context, v *vault.Vault, nodes []engram.Node, to Audien
 		return nil, err
 	}
 	p := &Parcel{Model: model.Name(), Entries: []Outgoing{}, Withheld: []Withheld{}, audience: to, config: config}
-	names := append(slices.Clone(to.Hide), v.Identity().Name)
+	names, err := holderNames(ctx, v)
+	if err != nil {
+		return nil, err
+	}
+	names = append(names, to.Hide...)
 	var own seed
+	barred := map[string]bool{} // by the votes themselves, since an edit can drop a node's mark
 	err = v.Update(ctx, func(tx *vault.Tx) error {
 		key, err := to.key(tx)
 		if clear(key); err != nil {
 			return err
+		}
+		for _, node := range nodes {
+			barred[node.ID] = withdrawn(tx, node.ID)
 		}
 		known, err := knownNames(tx)
 		if err == nil {
@@ -124,10 +133,17 @@ func Prepare(ctx context.Context, v *vault.Vault, nodes []engram.Node, to Audien
 		names = append(names, provenanceOf(node).Author.Golem)
 	}
 	anonymiser := anonymise.New(slices.Compact(slices.Sorted(slices.Values(names))))
+	if to.Domain != "" && p.Model != embedding.LexicalModel && anonymiser.WithoutNames(p.Model) != p.Model {
+		return nil, fail.New(fail.ErrRefused, "each entry names its embedding model, and %q has a name in it that is to be hidden", p.Model).
+			Hint("share with a public model, or with --embed-url= --embed-model= for the lexical one")
+	}
 	for _, node := range nodes {
 		entry, reason := entryOf(node, p.Model)
+		if reason == "" && barred[node.ID] {
+			reason = "it is suppressed, or in the trash"
+		}
 		if reason == "" && to.Domain != "" {
-			reason = anonymous(&entry, anonymiser, p.Signer)
+			reason = anonymous(&entry, Origin(provenanceOf(node).Source), anonymiser, p.Signer)
 		}
 		if err := entry.Check(); reason == "" && err != nil {
 			reason = err.Error()
@@ -149,6 +165,22 @@ func Prepare(ctx context.Context, v *vault.Vault, nodes []engram.Node, to Audien
 		p.Entries = append(p.Entries, out)
 	}
 	return p, nil
+}
+
+// holderNames are those of the vault's keys and of its council.
+func holderNames(ctx context.Context, v *vault.Vault) (names []string, err error) {
+	info, err := v.File().Inspect(ctx)
+	for _, key := range info.Keys {
+		if key.Name != key.Key.Kind { // the default, such as "wallet", names nobody
+			names = append(names, key.Name)
+		}
+	}
+	if info.Council != nil {
+		for _, member := range info.Council.Members {
+			names = append(names, member.Name)
+		}
+	}
+	return names, err
 }
 
 func knownNames(tx *vault.Tx) (names []string, err error) {
@@ -198,7 +230,10 @@ func entryOf(node engram.Node, model string) (e grimoire.Entry, withheld string)
 }
 
 // anonymous blurs or drops every field that could point back at the owner.
-func anonymous(e *grimoire.Entry, a anonymise.Anonymiser, pseudonym string) (withheld string) {
+func anonymous(e *grimoire.Entry, from Origin, a anonymise.Anonymiser, pseudonym string) (withheld string) {
+	if from == Marketplace || from == Lethe {
+		return "it came from outside your fleet, and its sender could tell whose the pseudonym is"
+	}
 	if len(e.Content) > grimoire.MaxContent {
 		return "its content is past the limit of 64 KiB"
 	}

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"os"
 	"path/filepath"
@@ -12,6 +13,7 @@ import (
 	"coffer/internal/fail"
 	"coffer/internal/grimoire"
 	"coffer/internal/rig"
+	"coffer/internal/rig/vaultrig"
 	"coffer/signer/wallet"
 	"coffer/vault"
 	"coffer/vault/engram"
@@ -123,5 +125,65 @@ func TestTheFleetAcrossARotation(t *testing.T) {
 	}
 	if _, err := Receive(ctx, stays.vault, first, false); !errors.Is(err, fail.ErrRefused) {
 		t.Errorf("the old letter again: %v", err)
+	}
+}
+
+func TestWhatWouldGiveAPseudonymAway(t *testing.T) {
+	w, ctx, to := newWorld(t), t.Context(), Audience{Domain: "defi"}
+	must(NewDomain(ctx, w.vault, "defi", false))
+	check(w.vault.AddKey(ctx, vaultrig.Enrol(t, "marta", vaultrig.Passphrase)))
+	w.take(Marketplace, w.entry("A text that was sold to one buyer"))
+	w.take(Lethe, w.entry("Bait that only one member was sent"))
+	check(w.vault.AddKey(ctx, vaultrig.Enrol(t, "passphrase", vaultrig.Passphrase)))
+	w.own("Marta prefers a long passphrase")
+	if parcel, _ := w.share(to, w.nodes()...); len(parcel.Entries) != 1 || parcel.Entries[0].Content != "[name] prefers a long passphrase" {
+		t.Errorf("%+v", parcel.Entries)
+	}
+	if _, err := Prepare(ctx, w.vault, w.nodes(), to, Config{EmbedURL: "http://127.0.0.1", EmbedModel: "marta/embed"}); !errors.Is(err, fail.ErrRefused) {
+		t.Errorf("a model with the owner's name: %v", err)
+	}
+}
+
+func TestAHandout(t *testing.T) {
+	w, ctx := newWorld(t), t.Context()
+	keystore := func(unlocking func()) *wallet.Wallet {
+		return must(wallet.New("../../signer/wallet/testdata/ethers.json", func(context.Context) ([]byte, error) {
+			unlocking()
+			return []byte("p\u00e4ssword"), nil
+		}))
+	}
+	purse := keystore(func() {})
+	must(DeriveSEK(ctx, w.vault, purse, 1, 1))
+	doubted, trashed := w.adopted("Proved false later"), w.own("Regretted")
+	w.share(Audience{}, w.nodes()...)
+	w.vote("a", doubted, false)
+	check(w.vault.Update(ctx, func(tx *vault.Tx) error {
+		_, err := tx.Remove(engram.NodeKind, trashed.ID)
+		return err
+	}))
+
+	edited := w.nodes()[0]
+	edited.Metadata = "{}"
+	if parcel, _ := w.share(Audience{}, must(engram.PutNode(ctx, w.vault, edited))); len(parcel.Entries) != 0 {
+		t.Error("an edit lets a suppressed node leave")
+	}
+
+	slow := keystore(func() {
+		must(RotateSEK(ctx, w.vault, purse, nil))
+		must(RotateSEK(ctx, w.vault, purse, nil))
+	})
+	if _, err := RotateSEK(ctx, w.vault, slow, nil); !errors.Is(err, vault.ErrConflict) {
+		t.Errorf("a rotation that was overtaken: %v", err)
+	}
+	dir := t.TempDir()
+	if fleet := must(ExportFleet(ctx, w.vault, dir)); fleet.Entries != 0 || fleet.Key.Version != 3 {
+		t.Errorf("%+v", fleet)
+	}
+	w.vote("a", doubted, true)
+	if _, err := ExportFleet(ctx, w.vault, dir); err == nil || len(must(os.ReadFile(filepath.Join(dir, fleetFile)))) != 0 {
+		t.Errorf("over an earlier handout: %v", err)
+	}
+	if fleet := must(ExportFleet(ctx, w.vault, t.TempDir())); fleet.Entries != 1 {
+		t.Errorf("once it is no longer suppressed: %+v", fleet)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -48,28 +49,40 @@ var personal = sync.OnceValue(func() []rule {
 		"a person's name", `\b(?:Mr|Mrs|Ms|Mx|Dr|Prof|Herr|Frau)\.? \p{Lu}|(?i:\b(?:my|his|her|their|owner's) name is\b)`,
 		"a street address", `\b\p{Lu}\pL+ (?:Street|St\.|Avenue|Ave\b|Road\b|Boulevard|Lane\b)|\pL+(?:straße|strasse)|(?i:\blives (?:at|in)\b)`,
 		"personal details", `(?i)\b(?:date of birth|born (?:on|in)|passport|social security|ssn|tax id|diagnosed with)\b`,
-		"a secret", `(?i)\b(?:password|passphrase|seed phrase|mnemonic|private key|api[ _-]?key|secret)\s*(?:is\b|[:=])|-----BEGIN`,
 		"a token or an id", `[\w+=-]*\pL[\w+=-]*\d[\w+=-]{14,}|[\w+=-]{14,}\d[\w+=-]*\pL|\pL[_-]?\d{5,}|\w{32,}`,
 		"an email address", `\S@\S|(?i:[\[(]at[\])]|\bat \w+ dot \w+)`,
 	)
 })
 
+var secret = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)(?:password|passphrase|seed[ _-]?phrase|mnemonic|private[ _-]?key|api[ _-]?key|secret)["']?\s*(?:is\b|[:=])|-----BEGIN`)
+})
+
 // Anonymiser knows the names to take out.
-type Anonymiser struct{ names *regexp.Regexp }
+type Anonymiser struct{ names []*regexp.Regexp }
 
 // New takes names that no rule would find: the owner's, their agents', their peers'.
-func New(names []string) Anonymiser {
+func New(names []string) (a Anonymiser) {
 	var patterns []string
 	for _, name := range names {
-		if name = strings.TrimSpace(plain(name)); name != "" {
-			patterns = append(patterns, regexp.QuoteMeta(name))
+		// The text is searched after its identities have gone, which may be part of a name.
+		for _, form := range []string{plain(name), withoutIdentities(plain(name))} {
+			words := strings.FieldsFunc(form, func(r rune) bool { return unicode.IsSpace(r) || r == '_' || r == '-' })
+			if len(words) == 0 || form != plain(name) && len(words) == 1 {
+				continue
+			}
+			for i, word := range words {
+				words[i] = regexp.QuoteMeta(word)
+			}
+			patterns = append(patterns, strings.Join(words, `[\s_-]*`))
 		}
 	}
-	if len(patterns) == 0 {
-		return Anonymiser{}
+	slices.SortFunc(patterns, func(a, b string) int { return cmp.Or(cmp.Compare(len(b), len(a)), cmp.Compare(a, b)) })
+	// One pattern each, so that a long name that fails at its edge hides no shorter one.
+	for _, pattern := range slices.Compact(patterns) {
+		a.names = append(a.names, regexp.MustCompile(`(?i)`+pattern))
 	}
-	slices.SortFunc(patterns, func(a, b string) int { return cmp.Compare(len(b), len(a)) })
-	return Anonymiser{regexp.MustCompile(`(?i)` + strings.Join(patterns, "|"))}
+	return a
 }
 
 // plain undoes the spellings that would slip past a rule.
@@ -100,23 +113,41 @@ func replace(text string, pattern *regexp.Regexp, with func(before string, group
 	return out.String() + text[done:]
 }
 
-func latin(r rune) bool { return unicode.Is(unicode.Latin, r) }
+// oneWord reports whether left runs on into right. "Ann" is not in "planning",
+// but is in "AnnBot". Other scripts may have no spaces to go by.
+func oneWord(left, right string) bool {
+	last, _ := utf8.DecodeLastRuneInString(left)
+	first, _ := utf8.DecodeRuneInString(right)
+	return unicode.Is(unicode.Latin, last) && unicode.Is(unicode.Latin, first) && (unicode.IsUpper(last) || unicode.IsLower(first))
+}
 
-// Text gives what may leave. If the last check finds personal data, it names the kind, and nothing may.
-func (a Anonymiser) Text(text string) (anonymous, found string) {
-	text = plain(text)
+func withoutIdentities(text string) string {
 	for _, r := range identities() {
 		text = r.pattern.ReplaceAllLiteralString(text, "["+r.name+"]")
 	}
-	if a.names != nil {
-		text = replace(text, a.names, func(before string, match []string, after string) string {
-			// "Ann" is not in "planning". Other scripts may have no spaces to go by.
-			if len(strings.TrimRightFunc(before, latin)) < len(before) || len(strings.TrimLeftFunc(after, latin)) < len(after) {
+	return text
+}
+
+// WithoutNames takes out only the names that New was given.
+func (a Anonymiser) WithoutNames(text string) string {
+	for _, name := range a.names {
+		text = replace(text, name, func(before string, match []string, after string) string {
+			if oneWord(before, match[0]) || oneWord(match[0], after) {
 				return match[0]
 			}
 			return "[name]"
 		})
 	}
+	return text
+}
+
+// Text gives what may leave. If the last check finds personal data, it names the kind, and nothing may.
+func (a Anonymiser) Text(text string) (anonymous, found string) {
+	// Before the names go, since one of them may be the word that gives a secret away.
+	if text = plain(text); secret().MatchString(text) {
+		return "", "a secret"
+	}
+	text = a.WithoutNames(withoutIdentities(text))
 	generalised := generalise(text)
 	// A token is looked for while it still has its digits.
 	for _, r := range personal() {

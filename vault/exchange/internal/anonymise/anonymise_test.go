@@ -25,6 +25,22 @@ func TestStages(t *testing.T) {
 	}
 }
 
+func TestANameHoweverItIsSpelt(t *testing.T) {
+	a := New([]string{"Acme", "Acme Cap", "Blue Heron", "Gnosis Partners", "passphrase"})
+	for text, want := range map[string]string{
+		"Blue\nHeron, blue_heron, BlueHeron": "[name], [name], [name]",
+		"AcmeBot and myAcme":                 "[name]Bot and my[name]",
+		"Acme Capital":                       "[name] Capital",
+		"Gnosis Partners on Gnosis":          "[name] on [chain]",
+		"the passphrase is hunter":           "",
+		`{"db_password": "hunter"}`:          "",
+	} {
+		if got, _ := a.Text(text); got != want {
+			t.Errorf("%q gives %q, want %q", text, got, want)
+		}
+	}
+}
+
 func TestTheLastCheck(t *testing.T) {
 	for _, text := range []string{"Dr. Meyer says so", "at 12 Baker Street", "the password is hunter", "use sk-live-a8F3kQ9zX2mB7vN4pL0w",
 		"write to bob at example dot com", "account U8837261", "Her name is Jo"} {
