@@ -2,7 +2,6 @@ package access
 
 import (
 	"context"
-	"errors"
 	"os"
 
 	"coffer/audit"
@@ -49,20 +48,20 @@ func voteTool() tool {
 }
 
 func (c *call) vote(ctx context.Context, id string, valid bool) (string, error) {
-	item, err := exchange.Find(ctx, c.vault, id)
-	taken := err == nil && item.ID == id
+	status, err := exchange.StatusOf(ctx, c.vault, id)
 	// A staged dream has no node yet. It is in the namespace that its node would be in.
-	if !taken || item.Status != exchange.Staged || !c.grant.covers(id, []string{string(exchange.Dream)}) {
+	if status != exchange.Staged || !c.grant.covers(id, []string{string(exchange.Dream)}) {
 		if _, err := c.memory(ctx, id); err != nil {
 			return "", err
 		}
 	}
-	if err != nil && !errors.Is(err, vault.ErrNotFound) {
+	if err != nil {
 		return "", err
-	} else if !taken || item.Status != exchange.Staged && item.Status != exchange.Adopted {
+	} else if status != exchange.Staged && status != exchange.Adopted {
 		return "", mistake("only a memory that came from another agent takes votes")
 	}
-	if item, err = exchange.VoteAs(ctx, c.vault, "grant:"+c.grant.ID, id, valid); err != nil {
+	item, err := exchange.VoteAs(ctx, c.vault, "grant:"+c.grant.ID, id, valid)
+	if err != nil {
 		return "", err
 	}
 	return encode(struct {

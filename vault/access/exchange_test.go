@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"testing"
 
+	"coffer/audit"
 	"coffer/internal/embedding"
 	"coffer/internal/eth"
 	"coffer/internal/grimoire"
@@ -39,6 +40,11 @@ func TestAgentsVoteOnceAndRecallNothingSuppressed(t *testing.T) {
 	// The sender's tag does not put the entry in the owner's namespace of that name.
 	narrow := w.grant("narrow", Terms{Role: Writer, Tags: []string{"ops"}})
 	w.refused(w.vote(narrow, id, "contradict"), 200, "no memory")
+	for _, row := range w.entriesOf("narrow", audit.OK) {
+		if row.Action == audit.Read {
+			t.Errorf("a refused vote is logged as a read: %+v", row)
+		}
+	}
 
 	w.served(w.vote(two, id, "contradict"), `"suppressed":false`)
 	w.served(w.vote(one, id, "contradict"), `"suppressed":true`)

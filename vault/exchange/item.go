@@ -218,6 +218,22 @@ func findItem(tx *vault.Tx, id string) (filed, error) {
 	return filedOf(headings[0])
 }
 
+// StatusOf gives the status of the item with exactly this id, or none. It reads no text, so it logs no read.
+func StatusOf(ctx context.Context, v *vault.Vault, id string) (status Status, err error) {
+	err = v.View(ctx, func(tx *vault.Tx) error {
+		h, err := tx.Stat(ItemKind, id)
+		if errors.Is(err, vault.ErrNotFound) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		f, err := filedOf(h)
+		status = f.Status
+		return err
+	})
+	return status, err
+}
+
 // Find gives one item, by its id or the start of it.
 func Find(ctx context.Context, v *vault.Vault, id string) (item Item, err error) {
 	err = v.View(ctx, func(tx *vault.Tx) error {
