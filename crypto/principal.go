@@ -12,6 +12,7 @@ import (
 	"crypto/sha3"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/cloudflare/circl/sign/mldsa/mldsa65"
 
@@ -32,17 +33,25 @@ const (
 // Principal is an X-Wing key pair, an ML-DSA-65 key pair and a MAC key, all
 // derived from what a signer gives. Only the three seeds are kept, in locked
 // memory.
-type Principal struct{ seeds *secret.Buffer }
+type Principal struct {
+	seeds *secret.Buffer
+	// expanded carries the X-Wing key from Owns to the Unwrap that follows it,
+	// so that an unlock derives it once.
+	expanded atomic.Pointer[hpke.PrivateKey]
+}
 
 // NewPrincipal derives a principal. Different purposes give unrelated keys.
 func NewPrincipal(material, salt []byte, purpose string) *Principal {
 	seeds := must(hkdf.Key(sha3.New256, material, salt, "coffer principal v1 "+purpose, 3*keySize))
-	return &Principal{secret.From(seeds)}
+	return &Principal{seeds: secret.From(seeds)}
 }
 
 func (p *Principal) seed(i int) []byte { return p.seeds.Bytes()[i*keySize : (i+1)*keySize] }
 
 func (p *Principal) kemKey() hpke.PrivateKey {
+	if key := p.expanded.Swap(nil); key != nil {
+		return *key
+	}
 	return must(hpke.MLKEM768X25519().NewPrivateKey(p.seed(0)))
 }
 
@@ -59,7 +68,9 @@ func (p *Principal) Public() PublicKey {
 // Owns reports whether public is this principal's. It compares the X-Wing
 // half, which saves an unlock from deriving the signing key.
 func (p *Principal) Owns(public PublicKey) bool {
-	return bytes.HasPrefix(public.Bytes(), p.kemKey().PublicKey().Bytes())
+	key := p.kemKey()
+	p.expanded.Store(&key)
+	return bytes.HasPrefix(public.Bytes(), key.PublicKey().Bytes())
 }
 
 // Sign signs message with ML-DSA-65. context, at most 255 bytes, says what it is.
@@ -98,19 +109,20 @@ func Borrow(lent []byte) (*Principal, error) {
 	if len(lent) != lentSize {
 		return nil, errors.New("not a lent key")
 	}
-	return &Principal{secret.From(slices.Clone(lent))}, nil
+	return &Principal{seeds: secret.From(slices.Clone(lent))}, nil
 }
 
 // Clone gives a copy with a life of its own.
 func (p *Principal) Clone() *Principal {
 	seeds := secret.New(len(p.seeds.Bytes()))
 	copy(seeds.Bytes(), p.seeds.Bytes())
-	return &Principal{seeds}
+	return &Principal{seeds: seeds}
 }
 
 // Destroy wipes the seeds. It may be called twice, and on nil.
 func (p *Principal) Destroy() {
 	if p != nil {
+		p.expanded.Store(nil)
 		p.seeds.Destroy()
 	}
 }

@@ -90,6 +90,8 @@ tampered with, 4 refused by a scan or a policy, 64 wrong usage.`,
 	chosen := commands
 	if i := slices.IndexFunc(commands, func(r registration) bool { return r.name == only }); i >= 0 {
 		chosen = commands[i : i+1]
+	} else if only == "--version" {
+		chosen = nil
 	}
 	for _, r := range slices.SortedStableFunc(slices.Values(chosen), func(a, b registration) int { return cmp.Compare(a.group, b.group) }) {
 		cmd := r.build(a)

@@ -29,9 +29,12 @@ func BenchmarkOne(b *testing.B) {
 	n := 0
 	fresh := func() []byte { n++; return vaultrig.Text(n) }
 	m.run(job{args: []string{"age", "-r", recipient, "-o", "one.age"}, stdin: func() []byte { return vaultrig.Text(7) }})
+	floor := filepath.Join(m.dir, "floor")
+	m.check(exec.Command("go", "build", "-ldflags=-s -w", "-o", floor, "./testdata/floor").Run())
 	m.sh("sync")
 	b.Run("get", func(b *testing.B) {
 		m.race(b, job{"age", []string{"age", "-d", "-i", "key", "one.age"}, nil, "needle-7."},
+			job{"floor", []string{floor, "floor.db"}, nil, "opened"},
 			job{"1k", with(small, "get", vaultrig.Name(7)), nil, "needle-7."},
 			job{"100k", with(large, "get", vaultrig.Name(7)), nil, "needle-7."})
 	})
@@ -41,8 +44,6 @@ func BenchmarkOne(b *testing.B) {
 			job{"100k", with(large, "put", vaultrig.Name(8)), fresh, "revision"})
 	})
 	b.Run("start", func(b *testing.B) {
-		floor := filepath.Join(m.dir, "floor")
-		m.check(exec.Command("go", "build", "-ldflags=-s -w", "-o", floor, "./testdata/floor").Run())
 		m.race(b, job{"floor", []string{floor}, nil, ""}, job{"coffer", []string{m.coffer, "--version"}, nil, "version"})
 	})
 }
