@@ -3,8 +3,10 @@
 package torture
 
 import (
+	"encoding/binary"
 	"errors"
-	"runtime"
+	"fmt"
+	"os"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -41,21 +43,7 @@ type (
 // it fails with, or 0. The kernel does the intercepting, so the binary needs no
 // hooks. strace will not do: it counts each thread's calls apart, and Go moves between threads.
 func (w *world) intercept(r *run, decide func(step string) unix.Errno) *run {
-	var listener int
-	var filterErr error
-	started := make(chan error)
-	go func() {
-		// The filter is this thread's, which ends with the goroutine, and its child's.
-		runtime.LockOSThread()
-		if listener, filterErr = filterThread(); filterErr != nil {
-			started <- nil
-			return
-		}
-		started <- r.Start()
-	}()
-	if w.check(<-started); filterErr != nil {
-		rig.Missing(w.t, "seccomp notifications need Linux 5.19: "+filterErr.Error())
-	}
+	listener := w.startFiltered(r)
 	defer func() { _ = unix.Close(listener) }()
 	process, err := unix.PidfdOpen(r.Process.Pid, 0)
 	w.check(err)
@@ -82,6 +70,44 @@ func (w *world) intercept(r *run, decide func(step string) unix.Errno) *run {
 		}
 		_ = ioctl(listener, unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&answer)) // fails if decide killed it
 	}
+}
+
+// launcherName makes the test binary filter itself, hand the filter's listener
+// to its parent on descriptor 3, and become the program in its arguments.
+const launcherName = "torture-launcher"
+
+func init() {
+	if os.Args[0] != launcherName {
+		return
+	}
+	listener, err := filterThread() // init keeps its thread
+	if err == nil {
+		err = errors.Join(unix.Sendmsg(3, []byte{0}, unix.UnixRights(listener), nil, 0), unix.Close(3))
+	}
+	if err == nil {
+		err = unix.Exec(os.Args[1], os.Args[1:], os.Environ())
+	}
+	fmt.Fprintln(os.Stderr, err)
+	os.Exit(1)
+}
+
+func (w *world) startFiltered(r *run) (listener int) {
+	self, err := os.Executable()
+	w.check(err)
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	w.check(err)
+	defer func() { _ = unix.Close(pair[0]) }()
+	args, theirs := r.Args, os.NewFile(uintptr(pair[1]), "socket")
+	r.Path, r.Args, r.ExtraFiles = self, append([]string{launcherName}, args...), []*os.File{theirs}
+	w.check(errors.Join(r.Start(), theirs.Close()))
+	r.Args = args
+	control := make([]byte, unix.CmsgSpace(4))
+	_, n, _, _, err := unix.Recvmsg(pair[0], make([]byte, 1), control, unix.MSG_CMSG_CLOEXEC)
+	if w.check(err); n == 0 {
+		_ = r.Wait()
+		rig.Missing(w.t, "seccomp notifications need Linux 5.19: "+r.stderr.String())
+	}
+	return int(binary.NativeEndian.Uint32(control[unix.CmsgLen(0):]))
 }
 
 func ioctl(fd int, request uintptr, argument unsafe.Pointer) unix.Errno {
