@@ -92,7 +92,8 @@ func TestSalvageSurvivesTheLossOfAnyPage(t *testing.T) {
 				t.Errorf("page %d: %q came back with a text that is not its current one", page, name)
 			}
 		}
-		if len(want)-same != len(done.Lost) || len(done.Unproved) > 0 {
+		// A lost removal is reported, but p2 is put back in the trash and so looks the same.
+		if extra := len(done.Lost) - (len(want) - same); extra < 0 || extra > 1 || len(done.Unproved) > 0 {
 			t.Errorf("page %d: %d records differ, and the report is %+v", page, len(want)-same, done)
 		}
 	}

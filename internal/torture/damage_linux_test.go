@@ -102,7 +102,8 @@ func (w *world) useDamaged(want view, text []byte, kind, where string) (outcome 
 		}
 	}
 	switch {
-	case kind == "flip" && (harmed > 1 || harmed != len(report.Lost)), harmed > 0 && r.code == 0:
+	// A lost removal is reported, but the record is put back in the trash and so looks unharmed.
+	case kind == "flip" && (harmed > len(report.Lost) || len(report.Lost) > 1), harmed > 0 && r.code == 0:
 		w.t.Errorf("%s: %d records were harmed, and salvage said %s", where, harmed, &r.stdout)
 	case harmed > 0:
 		return "salvaged with loss"

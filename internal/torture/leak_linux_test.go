@@ -32,7 +32,9 @@ const (
 //	coffer ARGS…      must exit 0; it is first run without a key, and on a damaged vault
 //	fails ARGS…       must not exit 0
 //	screen ARGS…      must draw the TUI, and quit on q
-//	file NAME TEXT…   writes a file
+//	file NAME TEXT…   adds a line to a file
+//	stdin NAME        gives a file to the commands that follow
+//	env VAR=VALUE     gives them a variable
 //	stdout NAME       writes the last output to a file
 //	match VAR REGEXP  sets $VAR to the first match in the last output
 //	secret NAME       plants the longest word of a file that a command made
@@ -168,7 +170,12 @@ func newSearch(t *testing.T) *search {
 func (s *search) do(verb string, args []string) {
 	switch verb {
 	case "file":
-		s.write(args[0], []byte(strings.Join(args[1:], " ")+"\n"))
+		before, _ := os.ReadFile(filepath.Join(s.work, args[0]))
+		s.write(args[0], append(before, strings.Join(args[1:], " ")+"\n"...))
+	case "stdin":
+		s.stdin = s.read(s.work)[filepath.Join(s.work, args[0])]
+	case "env":
+		s.env = append(s.env, args[0])
 	case "stdout":
 		s.write(args[0], []byte(s.last))
 	case "match":

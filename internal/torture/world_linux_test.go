@@ -42,6 +42,7 @@ type world struct {
 	binary  string
 	agent   *rig.SSHAgent
 	env     []string
+	stdin   []byte
 	home    string // holds the vault and its state, in data and state
 	work    string // holds inputs and outputs
 	file    vault.File
@@ -118,6 +119,9 @@ func (w *world) command(args ...string) *run {
 	r.ctx, r.cancel = context.WithTimeout(w.t.Context(), patience)
 	r.Cmd = exec.CommandContext(r.ctx, w.binary, args...)
 	r.Dir, r.Env, r.Stdout, r.Stderr, r.WaitDelay = w.work, w.env, &r.stdout, &r.stderr, patience
+	if w.stdin != nil {
+		r.Stdin = bytes.NewReader(w.stdin)
+	}
 	return r
 }
 
