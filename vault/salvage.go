@@ -92,6 +92,7 @@ type salvage struct {
 	remains  *store.Remains
 	progress Progress
 	done     *Salvaged
+	doubted  bool // the file is not the one that this machine last saw
 
 	// Set by unlock.
 	key  signer.Enrolment
@@ -171,7 +172,7 @@ func (s *salvage) startKeyring(v *Vault, at *visit) error {
 		switch {
 		case slot.Public == s.key.Public:
 			at.link.Slots = []keyring.Slot{slot}
-		case slot.Key.Portable:
+		case slot.Key.Portable && !s.doubted:
 			cards = append(cards, slot)
 		default:
 			s.done.DroppedKeys = append(s.done.DroppedKeys, slot.Name)
@@ -181,7 +182,7 @@ func (s *salvage) startKeyring(v *Vault, at *visit) error {
 		return err
 	}
 	council, err := s.link.ParseCouncil()
-	if err == nil && (council != nil || cards != nil) {
+	if err == nil && !s.doubted && (council != nil || cards != nil) {
 		next := at.link.Next(salvageAction, now)
 		next.Slots = append(next.Slots, cards...)
 		if s.done.Council = council != nil; s.done.Council {

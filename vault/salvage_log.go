@@ -80,15 +80,25 @@ func (s *salvage) findHead() (head audit.Checkpoint, final, anchored bool) {
 	switch pinned, _ := s.from.readState(); {
 	case pinned == nil:
 	case pinned.vault != s.link.Vault:
-		s.warn("this is another vault than the one this machine knew at %s", s.from.Path)
+		s.doubt("this is another vault than the one this machine knew at %s", s.from.Path)
+	case pinned.linkIndex > s.link.Index || pinned.linkIndex == s.link.Index && pinned.link != s.link.Hash:
+		s.doubt("this is an older copy or a forked one: its keyring is not the one that this machine has seen")
 	case !final && pinned.log.Size >= head.Size:
 		return pinned.log, false, true
 	case pinned.log.Size > head.Size:
-		s.warn("this is an older copy: it lacks the last %s that this machine has seen", text.Count(pinned.log.Size-head.Size, "log entry"))
-	case pinned.log.Size == head.Size && pinned.log != head:
-		s.warn("this is a forked copy: its log is not the one that this machine has seen")
+		s.doubt("this is an older copy: it lacks the last %s that this machine has seen", text.Count(pinned.log.Size-head.Size, "log entry"))
+	default:
+		if extends, _ := audit.NewReader(foundLog{s.remains, head.Size}).Extends(head, pinned.log); !extends {
+			s.doubt("this may be a forked copy: its log cannot be shown to follow the one that this machine has seen")
+		}
 	}
 	return head, final, anchored
+}
+
+// doubt warns of a file that may be from before a revocation. Nothing in it is then given access.
+func (s *salvage) doubt(format string, args ...any) {
+	s.doubted = true
+	s.warn(format+"; so its other keys, council, grants and peers were not carried over", args...)
 }
 
 func (s *salvage) hearLog(ctx context.Context) (t testimony, err error) {

@@ -154,6 +154,31 @@ func TestSalvageSaysThatACopyIsOlder(t *testing.T) {
 	}
 }
 
+func TestSalvageGivesNoAccessFromALongerFork(t *testing.T) {
+	for _, keyLeft := range []bool{true, false} {
+		v, ctx := vaultrig.New(t), t.Context()
+		check(t, v.AddCard(ctx, must(signer.EnrolPortable(ctx, vaultrig.Signer("card"), "leaver")).Identity))
+		must(v.Put(ctx, vault.Change{Kind: "grant", Name: "agent", Body: []byte("all")}))
+		fork := vault.At(filepath.Join(t.TempDir(), "fork"))
+		fork.StateDir = t.TempDir()
+		check(t, os.WriteFile(fork.Path, must(os.ReadFile(v.File().Path)), 0o600))
+		must(v.Remove(ctx, "grant", "agent"))
+		if keyLeft {
+			must(v.RemoveKey(ctx, "leaver", vault.RotateOptions{}))
+		}
+		forked := must(unlock(t, fork, vaultrig.Passphrase))
+		for i := range 8 {
+			vaultrig.Put(t, forked, "p", fmt.Sprint(i))
+		}
+		check(t, os.Rename(fork.Path, v.File().Path))
+		done, saved, err := salvage(t, v.File())
+		check(t, err)
+		if done.Whole() || len(done.Keys) != 1 || len(must(saved.List(ctx, "grant"))) != 0 {
+			t.Errorf("%+v", done)
+		}
+	}
+}
+
 func TestSalvageWithoutTheLogWithholdsGrants(t *testing.T) {
 	v, _ := sample(t)
 	must(v.Put(t.Context(), vault.Change{Kind: "grant", Name: "agent", Body: []byte("all")}))

@@ -13,7 +13,12 @@ import (
 )
 
 // confersAccess reports the kinds of which an old revision could undo a revocation.
-func (k Kind) confersAccess() bool { return k == "grant" || k == "vcp-trust" }
+func (k Kind) confersAccess() bool {
+	return slices.Contains([]Kind{"grant", "vcp-trust", "fleet-agent", "peer", "scan-accepted"}, k)
+}
+
+// withholds reports a record that goes in the trash although it opens.
+func (s *salvage) withholds(r *relic) bool { return r.kind.confersAccess() && (s.doubted || !r.proved) }
 
 // survivor is a revision that opened, with its heading as it was sealed.
 type survivor struct {
@@ -32,7 +37,7 @@ func (s *salvage) write(tx *Tx, relics []*relic) error {
 			return err
 		}
 		survivors, lost := s.survivors(old, r)
-		if len(lost) > 0 || r.kind.confersAccess() && !r.proved {
+		if len(lost) > 0 || s.withholds(r) {
 			broken = append(broken, r)
 			continue
 		}
@@ -130,7 +135,7 @@ func (s *salvage) mend(tx *Tx, old *crypto.Sealer, r *relic) (err error) {
 		records = append(records, revision.Record)
 	}
 	current, written := r.current, Heading{}
-	if r.kind.confersAccess() && !r.proved {
+	if s.withholds(r) {
 		current = tree.Pointer{}
 	}
 	if len(records) > 0 {
