@@ -22,7 +22,7 @@ import (
 
 // What a story plants. Names are typed and echoed, so only files must not have them.
 const (
-	plantedText       = "plantedtext5hq8w2zk7"
+	plantedText       = "marmaladequoxif"
 	plantedName       = "plantedname3vd9x4mc6"
 	plantedPassphrase = "plantedphrase8jt2r6yb4"
 )
@@ -36,11 +36,11 @@ const (
 //	stdin NAME        gives a file to the commands that follow
 //	env VAR=VALUE     gives them a variable
 //	stdout NAME       writes the last output to a file
-//	match VAR REGEXP  sets $VAR to the first match in the last output
+//	match VAR REGEXP  sets $VAR to the first match, or its group, in the last output
 //	secret NAME       plants the longest word of a file that a command made
 //
 // $TEXT and $NAME are planted, $KEY1 to $KEY3 are in the agent, and $KEY0 opens
-// the vault, which has the prompt $NAME. After every command, all that is planted
+// the vault, which has the prompt $NAME. $HOME is for a second vault. After every command, all that is planted
 // and the vault's own keys are sought in the vault, state and temporary folders,
 // standard error and the argument lists of what still runs.
 func TestLeaks(t *testing.T) {
@@ -149,7 +149,7 @@ type search struct {
 
 func newSearch(t *testing.T) *search {
 	s := &search{world: newWorld(t, t.TempDir()), secrets: map[string][][]byte{}}
-	s.vars = map[string]string{"TEXT": plantedText, "NAME": plantedName, "KEY0": s.keys[0], "KEY1": s.keys[1],
+	s.vars = map[string]string{"HOME": s.home, "TEXT": plantedText, "NAME": plantedName, "KEY0": s.keys[0], "KEY1": s.keys[1],
 		"KEY2": s.agent.AddKey("ed25519").Fingerprint, "KEY3": s.agent.AddKey("ed25519").Fingerprint}
 	for label, secret := range map[string]string{"text": plantedText, "name": plantedName, "passphrase": plantedPassphrase} {
 		s.secrets[label] = disguises([]byte(secret))
@@ -179,7 +179,11 @@ func (s *search) do(verb string, args []string) {
 	case "stdout":
 		s.write(args[0], []byte(s.last))
 	case "match":
-		s.vars[args[0]] = regexp.MustCompile(args[1]).FindString(s.last)
+		found := regexp.MustCompile(args[1]).FindStringSubmatch(s.last)
+		if found == nil {
+			s.t.Fatalf("%s is not in %q", args[1], s.last)
+		}
+		s.vars[args[0]] = found[len(found)-1]
 	case "secret":
 		content, err := os.ReadFile(filepath.Join(s.work, args[0]))
 		s.check(err)

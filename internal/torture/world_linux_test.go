@@ -200,7 +200,7 @@ func (w *world) look(f vault.File) (seen view, err error) {
 		return seen, err
 	}
 	defer v.Lock()
-	return seen, v.Export(ctx, "export", func(tx *vault.Tx) error {
+	return seen, v.Export(ctx, "export", vault.Prompt, func(tx *vault.Tx) error {
 		live, liveErr := tx.List(vault.Prompt)
 		trash, err := tx.Trash(vault.Prompt)
 		for _, h := range append(live, trash...) {
