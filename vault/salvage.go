@@ -97,6 +97,7 @@ type salvage struct {
 	// Set by unlock.
 	key  signer.Enrolment
 	link *keyring.Link
+	past map[[32]byte]bool // the hashes of link and of the links before it
 	keys *keyring.Keys
 }
 

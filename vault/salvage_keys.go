@@ -92,6 +92,7 @@ func (s *salvage) unwrap(ctx context.Context, links, signed []*keyring.Link) err
 		for wrap := range s.remains.Values(keyring.PrincipalKey(keyring.WrapRow, id)) {
 			if keys, err := link.Unwrap(principal, wrap); err == nil && listed {
 				s.link, s.keys, s.key.Identity = link, keys, slot.Identity
+				s.past = ancestry(link, links)
 				return nil
 			} else if err == nil {
 				keys.Destroy()
@@ -99,4 +100,15 @@ func (s *salvage) unwrap(ctx context.Context, links, signed []*keyring.Link) err
 		}
 	}
 	return beyondSalvage("both copies of the wrap for the key %q are gone", s.key.Name)
+}
+
+// ancestry gives the hashes that head's own commits to, as far as links, oldest first, has them.
+func ancestry(head *keyring.Link, links []*keyring.Link) map[[32]byte]bool {
+	past := map[[32]byte]bool{head.Hash: true}
+	for _, link := range slices.Backward(links) {
+		if past[link.Hash] {
+			past[link.Prev] = true
+		}
+	}
+	return past
 }

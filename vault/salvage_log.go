@@ -81,7 +81,7 @@ func (s *salvage) findHead() (head audit.Checkpoint, final, anchored bool) {
 	case pinned == nil:
 	case pinned.vault != s.link.Vault:
 		s.doubt("this is another vault than the one this machine knew at %s", s.from.Path)
-	case pinned.linkIndex > s.link.Index || pinned.linkIndex == s.link.Index && pinned.link != s.link.Hash:
+	case !s.past[pinned.link]:
 		s.doubt("this is an older copy or a forked one: its keyring is not the one that this machine has seen")
 	case !final && pinned.log.Size >= head.Size:
 		return pinned.log, false, true

@@ -168,6 +168,9 @@ func TestSalvageGivesNoAccessFromALongerFork(t *testing.T) {
 		}
 		forked := must(unlock(t, fork, vaultrig.Passphrase))
 		for i := range 8 {
+			if keyLeft && i < 2 {
+				must(forked.RotateData(ctx, vault.RotateOptions{}))
+			}
 			vaultrig.Put(t, forked, "p", fmt.Sprint(i))
 		}
 		check(t, os.Rename(fork.Path, v.File().Path))

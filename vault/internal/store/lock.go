@@ -45,7 +45,7 @@ func Lock(ctx context.Context, vaultPath string) (func(), error) {
 			Hint("nothing was changed; let it finish, or resume it if it was stopped with Ctrl+Z")
 	}
 	go func() {
-		<-won
+		<-won //nolint:errcheck // won or not, it is let go
 		release()
 	}()
 	return nil, err
