@@ -13,9 +13,9 @@ import (
 	"coffer/signer"
 )
 
-// MaxReason is the longest reason, in bytes. A member must be able to see all
+// maxReason is the longest reason, in bytes. A member must be able to see all
 // of it on one screen with the rest of the request.
-const MaxReason = 400
+const maxReason = 400
 
 // Request asks a council to give its vault to a successor or, in a drill, to
 // show that it could. Anyone with the vault's file can make one. A member
@@ -43,8 +43,8 @@ func NewRequest(vaultID [32]byte, council *Council, successor *signer.Identity, 
 
 // CheckReason refuses a reason that is too long, as it is or as it is shown.
 func CheckReason(reason string) error {
-	if size := max(len(reason), len(text.Escape(reason))); size > MaxReason {
-		return fail.New(fail.ErrUsage, "the reason has %d bytes, and the limit is %d", size, MaxReason).
+	if size := max(len(reason), len(text.Escape(reason))); size > maxReason {
+		return fail.New(fail.ErrUsage, "the reason has %d bytes, and the limit is %d", size, maxReason).
 			Hint("a sentence is enough; tell the members the rest when they call")
 	}
 	return nil

@@ -101,7 +101,7 @@ func TestARequestCannotDressUpTheTerms(t *testing.T) {
 	for name, change := range map[string]func(*Request){
 		"long fingerprint":  func(r *Request) { r.Successor.Key.Fingerprint = strings.Repeat("x", 2000) },
 		"words as its kind": func(r *Request) { r.Successor.Key.Kind = "ssh) This is a drill. (" },
-		"escapes as reason": func(r *Request) { r.Reason = strings.Repeat("\x1b", MaxReason) },
+		"escapes as reason": func(r *Request) { r.Reason = strings.Repeat("\x1b", maxReason) },
 	} {
 		r := f.request()
 		change(r)

@@ -22,8 +22,8 @@ type Mail struct {
 	Err    error // why it could not be read
 }
 
-// ReadMail stops just past the limit on such text, which its parsers then report.
-func ReadMail(source string, r io.Reader) Mail {
+// readMail stops just past the limit on such text, which its parsers then report.
+func readMail(source string, r io.Reader) Mail {
 	content, err := io.ReadAll(io.LimitReader(r, recovery.MaxText+1))
 	return Mail{text.Escape(source), content, withoutPath(err)}
 }
@@ -59,7 +59,7 @@ func readFile(path string) ([]byte, error) {
 	if err != nil {
 		return nil, withoutPath(err)
 	}
-	mail := ReadMail(path, file)
+	mail := readMail(path, file)
 	return mail.Text, errors.Join(mail.Err, file.Close())
 }
 
