@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"coffer/audit"
 	"coffer/internal/atomicfile"
@@ -141,6 +142,9 @@ func (s *salvage) build(ctx context.Context, out File) error {
 	tx.covered, tx.wrote = true, func(Heading) error { return at.breathe() }
 	if err := s.write(tx, records); err != nil {
 		return err
+	}
+	if slices.ContainsFunc(s.done.Lost, func(f Fault) bool { return f.Record.Kind == "vcp-revoked" }) {
+		s.warn(`a list of revoked bundles is damaged, so they may pass again; run "coffer bundle ls --refresh"`)
 	}
 	tx.Log(Event{Action: audit.Init})
 	tx.Log(Event{Action: salvageAction, Note: fmt.Sprintf("from vault %x: %s lost in all or in part, %d unproved, %s",

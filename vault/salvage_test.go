@@ -264,3 +264,15 @@ func TestADamagedVaultReplacesNoBackup(t *testing.T) {
 		t.Error("the folder was changed")
 	}
 }
+
+func TestSalvageWarnsOfALostRevocation(t *testing.T) {
+	v, _ := sample(t)
+	h := must(v.Put(t.Context(), vault.Change{Kind: "vcp-revoked", Name: "issuer", Body: []byte("ids")}))
+	var good []byte
+	edit(t, v.File(), func(db *store.DB) { good = bytes.Clone(db.Get(store.Bodies, bodyKey(uint64(h.ID), 1))) })
+	done, _, err := salvageBytes(t, bytes.ReplaceAll(must(os.ReadFile(v.File().Path)), good, make([]byte, len(good))))
+	check(t, err)
+	if len(done.Warnings) != 1 || !strings.Contains(done.Warnings[0], "revoked bundles") {
+		t.Errorf("%+v", done)
+	}
+}

@@ -12,11 +12,7 @@ import (
 
 const actionVote audit.Action = "vote"
 
-func init() {
-	rankMemories, memoryHidden = rankByScore, exchange.Suppressed
-	moreTools = append(moreTools, voteTool)
-}
-
+// rankByScore gives the best of the nodes that visible admits, best first.
 func rankByScore(ctx context.Context, v *vault.Vault, query string, limit int, visible func(engram.Node) bool) ([]engram.Node, error) {
 	matches, err := exchange.Search(ctx, v, exchange.Query{Text: query, Limit: limit, Visible: visible}, exchange.ConfigFrom(os.Getenv))
 	var nodes []engram.Node

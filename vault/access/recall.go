@@ -9,6 +9,7 @@ import (
 	"coffer/audit"
 	"coffer/vault"
 	"coffer/vault/engram"
+	"coffer/vault/exchange"
 )
 
 const (
@@ -17,14 +18,6 @@ const (
 
 	maxNeighbours = 5
 	maxRecalled   = maxMemory // bytes of one memory's text
-)
-
-// The files that join other features to the server may replace these.
-var (
-	// rankMemories gives the best of the nodes that visible admits, best first.
-	rankMemories = rankByWords
-	// memoryHidden keeps a node from every agent. It runs inside a transaction.
-	memoryHidden = func(engram.Node) bool { return false }
 )
 
 func recallTool() tool {
@@ -47,46 +40,11 @@ func recallTool() tool {
 
 // sees reports whether a node is in the namespace. A staged one is only its writer's.
 func (c *call) sees(node engram.Node) bool {
-	if node.Corrupted || !c.grant.covers(node.ID, node.Tags) || memoryHidden(node) {
+	if node.Corrupted || !c.grant.covers(node.ID, node.Tags) || exchange.Suppressed(node) {
 		return false
 	}
 	m := markOf(node)
 	return !m.staged() || m.GrantID == c.grant.ID
-}
-
-// rankByWords puts first the nodes that have the most words of the query, and then the most salient.
-func rankByWords(ctx context.Context, v *vault.Vault, query string, limit int, visible func(engram.Node) bool) ([]engram.Node, error) {
-	type scored struct {
-		engram.Node
-		words int
-	}
-	var best []scored
-	trim := func() {
-		slices.SortStableFunc(best, func(a, b scored) int { return cmp.Or(b.words-a.words, cmp.Compare(b.Salience, a.Salience)) })
-		best = best[:min(limit, len(best))]
-	}
-	words := queryWords(query)
-	err := v.View(ctx, func(tx *vault.Tx) error {
-		return engram.EachNode(tx, func(node engram.Node, _ vault.Heading) {
-			s, all := scored{Node: node}, []byte(node.Label+"\n"+node.Content+"\n"+strings.Join(node.Tags, "\n"))
-			for _, word := range words {
-				if word.Match(all) {
-					s.words++
-				}
-			}
-			if (s.words > 0 || len(words) == 0) && visible(node) {
-				if best = append(best, s); len(best) > 4*limit {
-					trim()
-				}
-			}
-		})
-	})
-	trim()
-	nodes := make([]engram.Node, len(best))
-	for i, s := range best {
-		nodes[i] = s.Node
-	}
-	return nodes, err
 }
 
 // memory is a node that the grant may see.
@@ -120,7 +78,7 @@ func (c *call) memory(ctx context.Context, id string) (node engram.Node, err err
 }
 
 func (c *call) recall(ctx context.Context, query string, limit int) (string, error) {
-	ranked, err := rankMemories(ctx, c.vault, query, limit, c.sees)
+	ranked, err := rankByScore(ctx, c.vault, query, limit, c.sees)
 	if err != nil {
 		return "", err
 	}

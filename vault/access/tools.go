@@ -24,15 +24,8 @@ type tool struct {
 	plan        func(arguments json.RawMessage) job
 }
 
-// moreTools are added by the files that join other features to the server.
-var moreTools []func() tool
-
 func allTools() []tool {
-	tools := []tool{searchTool(), promptTool(), recallTool(), rememberTool(), contextTool(), auditTool()}
-	for _, more := range moreTools {
-		tools = append(tools, more())
-	}
-	return tools
+	return []tool{searchTool(), promptTool(), recallTool(), rememberTool(), contextTool(), auditTool(), voteTool()}
 }
 
 // taking makes a tool's plan from a function of its decoded arguments. An

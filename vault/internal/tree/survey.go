@@ -139,15 +139,3 @@ func (g Guess) root(keyring [32]byte, nextID uint64) []byte {
 	}
 	return w
 }
-
-func parseRoot(stored []byte) (*Tree, error) {
-	t, r := &Tree{}, wire.NewReader(stored)
-	r.Fixed(t.Keyring[:])
-	t.NextID = r.U64()
-	for range r.Count(52) {
-		k := &Kind{tree: t, Name: r.String(), Live: int(r.U64()), Removed: int(r.U64())}
-		r.Fixed(k.hash[:])
-		t.kinds = append(t.kinds, k)
-	}
-	return t, r.Done()
-}

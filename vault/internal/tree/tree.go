@@ -35,8 +35,16 @@ func New(db *store.DB) *Tree { return &Tree{DB: db, NextID: 1} }
 // Open reads the root. The caller compares Root with the log's.
 func Open(db *store.DB) (*Tree, error) {
 	stored := db.Get(store.Tree, RootKey)
-	t := &Tree{DB: db, root: sha256.Sum256(stored)}
-	r := wire.NewReader(stored)
+	t, err := parseRoot(stored)
+	if err != nil {
+		return nil, store.Damaged("the root of its index is unreadable")
+	}
+	t.DB, t.root = db, sha256.Sum256(stored)
+	return t, nil
+}
+
+func parseRoot(stored []byte) (*Tree, error) {
+	t, r := &Tree{}, wire.NewReader(stored)
 	r.Fixed(t.Keyring[:])
 	t.NextID = r.U64()
 	for range r.Count(52) {
@@ -44,10 +52,7 @@ func Open(db *store.DB) (*Tree, error) {
 		r.Fixed(k.hash[:])
 		t.kinds = append(t.kinds, k)
 	}
-	if r.Done() != nil {
-		return nil, store.Damaged("the root of its index is unreadable")
-	}
-	return t, nil
+	return t, r.Done()
 }
 
 // Root is the hash over everything, as of Open or the last Flush.
