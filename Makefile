@@ -4,6 +4,8 @@ VERSION ?= $(shell git describe --tags --dirty 2>/dev/null)
 PREFIX ?= $(HOME)/.local
 SYSTEMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 FLAGS = -tags '$(TAGS)' -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# Property tests repeat exactly; set RAPID_SEED=0 for new cases.
+export RAPID_SEED ?= 1
 
 .PHONY: build run install test lint torture bench docs dist clean
 

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"coffer/internal/fail"
-	"coffer/internal/keytext"
+	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/tui"
@@ -151,9 +151,9 @@ func (a *app) explainRequest(request *recovery.Request, out *armourFlag) error {
 	if !out.toStdout() {
 		file = out.path
 	}
-	finish := keytext.Word(file) + " APPROVAL…"
+	finish := text.ShellWord(file) + " APPROVAL…"
 	if a.vaultPath != "" {
-		finish = "--vault " + keytext.Word(a.vaultPath) + " " + finish
+		finish = "--vault " + text.ShellWord(a.vaultPath) + " " + finish
 	}
 	a.say(`
 1. Send %s to %s.
@@ -161,7 +161,7 @@ func (a *app) explainRequest(request *recovery.Request, out *armourFlag) error {
 3. They call you, and you read them the check code. Never send it with the file.
 4. %s, run:
    coffer recover finish %s
-`, out.name(), recovery.Names(c.Cards()), keytext.Word(filepath.Base(file)), last, finish)
+`, out.name(), recovery.Names(c.Cards()), text.ShellWord(filepath.Base(file)), last, finish)
 	stream := a.stdout
 	if out.toStdout() {
 		stream = a.stderr

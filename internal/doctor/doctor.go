@@ -145,7 +145,7 @@ func checkModes(f vault.File) (findings []Finding) {
 		{f.StateDir, "others can reach the state files", "700", 0o077},
 	} {
 		if info, err := os.Stat(c.path); err == nil && info.Mode()&c.forbidden != 0 && info.Mode()&os.ModeSticky == 0 {
-			findings = append(findings, Finding{"file modes", Problem, c.what, "chmod " + c.chmod + " '" + strings.ReplaceAll(c.path, "'", `'\''`) + "'"})
+			findings = append(findings, Finding{"file modes", Problem, c.what, "chmod " + c.chmod + " " + text.ShellWord(c.path)})
 		}
 	}
 	if findings == nil && f.Exists() {

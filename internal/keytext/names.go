@@ -1,12 +1,9 @@
 package keytext
 
 import (
-	"path/filepath"
 	"strings"
-	"unicode"
 
 	"coffer/internal/fail"
-	"coffer/internal/text"
 	"coffer/signer"
 	"coffer/vault"
 )
@@ -28,15 +25,4 @@ func SuccessorName(info vault.Info, old vault.Key, kind string) string {
 		return kind
 	}
 	return old.Name
-}
-
-// Word spells a path as one word of a command that the user may paste into a shell.
-func Word(path string) string {
-	special := func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.,:+@/", r) && r != filepath.Separator
-	}
-	if strings.ContainsFunc(path, special) {
-		path = "'" + strings.ReplaceAll(path, "'", `'"'"'`) + "'"
-	}
-	return text.Escape(path)
 }

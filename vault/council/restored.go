@@ -8,7 +8,7 @@ import (
 
 	"coffer/audit"
 	"coffer/internal/fail"
-	"coffer/internal/keytext"
+	"coffer/internal/text"
 	"coffer/vault"
 )
 
@@ -62,11 +62,11 @@ func withoutAKey(ctx context.Context, f vault.File, refusal error) error {
 	fresh, extension := f, filepath.Ext(f.Path)
 	fresh.Path = strings.TrimSuffix(f.Path, extension) + recoveredMark + extension
 	if fresh.Exists() {
-		return explained.Hint("a copy to recover is beside it; go on with that:").Hint("  coffer recover --vault %s", keytext.Word(fresh.Path))
+		return explained.Hint("a copy to recover is beside it; go on with that:").Hint("  coffer recover --vault %s", text.ShellWord(fresh.Path))
 	}
 	return explained.Hint("if it is your newest backup, recover a copy of it under a new name:").
-		Hint("  cp %s %s", keytext.Word(f.Path), keytext.Word(fresh.Path)).
-		Hint("  coffer recover --vault %s", keytext.Word(fresh.Path))
+		Hint("  cp %s %s", text.ShellWord(f.Path), text.ShellWord(fresh.Path)).
+		Hint("  coffer recover --vault %s", text.ShellWord(fresh.Path))
 }
 
 // WayBack says how to put a vault that was recovered under another name at its
@@ -83,6 +83,6 @@ func WayBack(ctx context.Context, f vault.File) string {
 		return ""
 	}
 	return "To use it at its usual path, in place of the older copy there:\n" +
-		"  mv " + keytext.Word(f.Path) + " " + keytext.Word(usual.Path) + "\n" +
-		"  coffer verify --accept --vault " + keytext.Word(usual.Path)
+		"  mv " + text.ShellWord(f.Path) + " " + text.ShellWord(usual.Path) + "\n" +
+		"  coffer verify --accept --vault " + text.ShellWord(usual.Path)
 }

@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/tui/internal/kit"
@@ -93,7 +92,7 @@ func (r *room) saveRequest() {
 	askToSave(r.ui, "Save the request", name, r.request.Text(), func(path string) {
 		r.ui.Tell("Send the request", strings.Join([]string{
 			"1  Send " + kit.Bold.Render(text.Escape(path)) + " to the members, by any means.",
-			"2  Each runs " + kit.Accent.Render("coffer recover approve "+keytext.Word(filepath.Base(path))),
+			"2  Each runs " + kit.Accent.Render("coffer recover approve "+text.ShellWord(filepath.Base(path))),
 			"3  They call you, and you read them this check code:",
 			"       " + kit.Title.Render(r.code),
 			kit.Warn.Render("Never send the code with the file.") + " Hearing it from you is how they know that nobody replaced the file.",
