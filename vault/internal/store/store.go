@@ -67,6 +67,7 @@ type DB struct {
 	journal []write
 	pending int
 	touched int
+	ended   int  // transactions
 	stuck   bool // bbolt panicked while it held its own locks
 
 	// The last commit, as read without bbolt.
@@ -259,7 +260,17 @@ func (db *DB) Rollback() {
 	}
 	db.buckets, db.err, db.journal, db.pending = [bucketCount]*bolt.Bucket{}, nil, nil, 0
 	db.snapshot, db.scouts = nil, [bucketCount]*scout{}
+	db.ended++
 }
+
+// Lease stands for the present transaction. Slices are good while it compares equal.
+type Lease struct {
+	db    *DB
+	ended int
+}
+
+// Lease gives the present one.
+func (db *DB) Lease() Lease { return Lease{db, db.ended} }
 
 // Finish commits and syncs a file from Create or Fork.
 func (db *DB) Finish() error {

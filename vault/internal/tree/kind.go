@@ -52,6 +52,11 @@ type Kind struct {
 	branches [fanout]node
 	checked  [fanout]uint64 // a bit for each leaf whose hash has been compared
 	pending  map[Tag]Pointer
+
+	// held is the checked leaves as they lie in the file's mapping, so that a
+	// pass over all records finds each leaf once and copies none.
+	held  map[[2]byte][]byte
+	lease store.Lease
 }
 
 // node is the hashes of 64 children. An empty child's is zero.
@@ -97,11 +102,18 @@ func (k *Kind) leaf(b, l byte) ([]byte, error) {
 	if err != nil || *branch.child(l) == [32]byte{} {
 		return nil, err
 	}
+	if lease := k.tree.DB.Lease(); lease != k.lease {
+		k.held, k.lease = map[[2]byte][]byte{}, lease
+	}
+	if leaf, ok := k.held[[2]byte{b, l}]; ok {
+		return leaf, nil
+	}
 	leaf := k.tree.DB.Get(store.Tree, k.key(b, l))
 	if k.checked[b]>>l&1 == 0 && sha256.Sum256(leaf) != *branch.child(l) {
 		return nil, k.damaged()
 	}
 	k.checked[b] |= 1 << l
+	k.held[[2]byte{b, l}] = leaf
 	return leaf, nil
 }
 
@@ -119,8 +131,18 @@ func (k *Kind) Lookup(tag Tag) (Pointer, error) {
 		return p, nil
 	}
 	leaf, err := k.leaf(place(tag))
-	if at, found := seek(leaf, tag); found {
-		return readPointer(leaf[at:]), nil
+	// Tags are uniform, so their next bits say nearly where one stands. That
+	// touches a line or two of memory, where a bisection touches eight.
+	at := int(binary.BigEndian.Uint32(tag[:])>>4&0xffff) * (len(leaf) / pointerSize) >> 16 * pointerSize
+	for at > 0 && bytes.Compare(leaf[at:][:len(tag)], tag[:]) > 0 {
+		at -= pointerSize
+	}
+	for ; at < len(leaf); at += pointerSize {
+		if order := bytes.Compare(leaf[at:][:len(tag)], tag[:]); order == 0 {
+			return readPointer(leaf[at:]), nil
+		} else if order > 0 {
+			break
+		}
 	}
 	return Pointer{}, err
 }
@@ -238,6 +260,7 @@ func (k *Kind) flushLeaf(tags []Tag) (int, error) {
 			merged = p.append(merged, tag)
 		}
 	}
+	delete(k.held, [2]byte{b, l})
 	*k.branches[b].child(l) = k.save(append(merged, old...), b, l)
 	return taken, nil
 }
