@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"os"
 	"path/filepath"
 	"strings"
+	"unicode"
 
 	"coffer/internal/fail"
 )
@@ -34,7 +36,7 @@ type Store interface {
 	Delete(ctx context.Context, name string) error
 }
 
-// Open reads an address, and touches nothing. Its errors do not repeat the
+// Open reads an address, and changes nothing. Its errors do not repeat the
 // address, which may hold a password.
 func Open(address string, getenv func(string) string) (Store, error) {
 	scheme, _, isURL := strings.Cut(address, "://")
@@ -42,6 +44,9 @@ func Open(address string, getenv func(string) string) (Store, error) {
 		return nil, badAddress("the archive's address is empty")
 	}
 	if !isURL {
+		if err := refuseSlip(address); err != nil {
+			return nil, err
+		}
 		return openFolder(address)
 	}
 	u, err := parseURL(address)
@@ -61,6 +66,30 @@ func Open(address string, getenv func(string) string) (Store, error) {
 		return openS3(u, getenv)
 	}
 	return nil, badAddress("an archive cannot be kept at that kind of URL")
+}
+
+// refuseSlip stops what is seldom meant as a folder, unless there is one of that
+// name. A push would make it, and leave the copy on the vault's own disk.
+func refuseSlip(address string) error {
+	if info, err := os.Stat(address); err == nil && info.IsDir() {
+		return nil
+	} else if err == nil {
+		return badAddress("the archive's address names a file")
+	}
+	host, rest, _ := strings.Cut(address, ":")
+	switch {
+	case address != strings.TrimSpace(strings.TrimPrefix(address, "\uFEFF")) || strings.ContainsFunc(address, unicode.IsControl):
+		return fail.New(fail.ErrUsage, "the archive's address has a space at one end, or an invisible character").
+			Hint("remove it; a file saved on Windows may have added it")
+	case strings.ContainsAny(address[:1], `"'`) || strings.HasPrefix(address, "~/"):
+		return fail.New(fail.ErrUsage, "the archive's address starts with %s, which the shell left as it was", address[:1]).
+			Hint("give the folder's whole path")
+	// One letter is a drive, and a digit after the colon is a time of day.
+	case host != address && len(host) > 1 && madeOf(host, "@.-_") && (rest == "" || rest[0] < '0' || rest[0] > '9'):
+		return fail.New(fail.ErrUsage, "an archive cannot be kept at HOST:PATH, as scp and rclone write it").
+			Hint("mount it and give the folder, or give s3://BUCKET/PREFIX; for a folder of that name, start with ./")
+	}
+	return nil
 }
 
 func parseURL(address string) (*url.URL, error) {

@@ -25,6 +25,18 @@ func environment(pairs ...string) func(string) string {
 	return func(name string) string { return env[name] }
 }
 
+func TestAnOddFolderIsTakenIfItIsMeant(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := errors.Join(os.Mkdir("nas:made", 0o700), os.Mkdir("made ", 0o700)); err != nil {
+		t.Fatal(err)
+	}
+	for _, address := range []string{"nas:made", "made ", "./nas:new", "coffer-2026-03-31T14:00", "my backups"} {
+		if store, err := Open(address, environment()); err != nil || filepath.Base(store.String()) != filepath.Base(address) {
+			t.Errorf("%q gave %v, %v", address, store, err)
+		}
+	}
+}
+
 // Open makes no request, so these hosts are only text.
 func TestAddresses(t *testing.T) {
 	for _, c := range []struct {
@@ -48,6 +60,15 @@ func TestAddresses(t *testing.T) {
 		{"ftp://store.example/b", "that kind of URL", nil},
 		{"file://backups/coffer", "three slashes", nil},
 		{"", "is empty", nil},
+		{"me@nas.example:backups", "HOST:PATH", nil},
+		{"drive:", "HOST:PATH", nil},
+		{"s3:/b/p", "HOST:PATH", nil},
+		{"/mnt/usb/coffer\r", "invisible character", nil},
+		{"\uFEFFbackups", "invisible character", nil},
+		{"backups ", "space at one end", nil},
+		{`"backups"`, "the shell left", nil},
+		{"~/backups", "the shell left", nil},
+		{"remote.go", "names a file", nil},
 	} {
 		store, err := Open(c.address, environment(c.env...))
 		if err == nil && store.String() != c.want || err != nil && (!strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "hunter2")) {
