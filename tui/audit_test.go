@@ -53,7 +53,7 @@ func TestTheAuditTabFiltersAndJumps(t *testing.T) {
 
 	// The older of the two saves opens as its revision, and the prompt leads back to its trail.
 	term.Press("G").See("#1, rev 1").Press("o").See("History", "first text")
-	term.Press("esc").Gone("History").See("second text").Press("a").See("trail of support/triage", "saved support/triage").Gone("saved tone")
+	term.Press("esc").Gone("History").See("second text").Press("a").See("trail of support/triage", "exports left out", "saved support/triage").Gone("saved tone")
 
 	// A read by another process changes no record, and still shows.
 	term.Press("esc").See("created the vault").Gone("searched")

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -26,15 +27,29 @@ func auditCommand(a *app) *cobra.Command {
 		Use:   "audit",
 		Short: "Read, verify, prove and anchor the history",
 		Long: `Every unlock, read and change is an entry in a signed log. The log holds no
-names, so all of these but "anchor" work without a key.`,
+names, so all of these but "anchor" work without a key, and on a read-only copy
+that --vault names.`,
 		Example: `  coffer audit ls --names -n 20
   coffer audit checkpoint > monday.checkpoint
-  coffer audit verify --against monday.checkpoint`,
+  coffer audit verify --against monday.checkpoint
+  coffer audit verify --vault theirs.coffer`,
 		SuggestFor: []string{"log"},
 	}
 	cmd.AddCommand(auditListCommand(a), auditVerifyCommand(a), auditCheckpointCommand(a), auditKeyCommand(a),
 		auditProveCommand(a), auditCheckCommand(a), auditAnchorCommand(a), auditReceiptsCommand(a))
 	return cmd
+}
+
+// noFileArgument is cobra.NoArgs for someone who was handed a file, and names it first.
+func noFileArgument(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	err := fail.New(nil, "%q takes no argument, and got %q", cmd.CommandPath(), args[0]).Hint("name a vault with --vault FILE")
+	if cmd.Flag("against") != nil {
+		err = err.Hint("name a checkpoint with --against FILE")
+	}
+	return err
 }
 
 type checkpointJSON struct {
@@ -52,7 +67,7 @@ func auditCheckpointCommand(a *app) *cobra.Command {
 		Long: `Print the log's signed head, a C2SP checkpoint of five lines. Keep it somewhere
 else: "audit verify --against" then shows that nothing before it was changed.`,
 		Example: "  coffer audit checkpoint > monday.checkpoint",
-		Args:    cobra.NoArgs,
+		Args:    noFileArgument,
 	}
 	out := cmd.Flags().String("out", "", "write to a new `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -83,7 +98,7 @@ func auditKeyCommand(a *app) *cobra.Command {
 a new key whenever a key leaves the vault. --all adds the retired ones, each with
 the last size that it may sign, for proofs that were made before.`,
 		Example: "  coffer audit key --all > log.pub",
-		Args:    cobra.NoArgs,
+		Args:    noFileArgument,
 	}
 	all := cmd.Flags().Bool("all", false, "also print the retired keys")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -142,7 +157,11 @@ func writeEvidence(path string, evidence []byte) error {
 
 // readEvidence reads a checkpoint, a proof or a key, however it was saved.
 func (a *app) readEvidence(ctx context.Context, path string) ([]byte, error) {
-	raw, err := a.readInput(ctx, path, 1<<20)
+	const limit = 1 << 20
+	if info, err := os.Stat(path); err == nil && info.Size() > limit {
+		return nil, fail.New(nil, "%q is too large to be a checkpoint, a proof or a key", path).Hint("if it is a vault, name it with --vault")
+	}
+	raw, err := a.readInput(ctx, path, limit)
 	if err != nil {
 		return nil, err
 	}
@@ -162,14 +181,32 @@ func (a *app) readCheckpoint(ctx context.Context, path string) ([]byte, error) {
 	if proof, err := audit.ParseProof(signed); err == nil {
 		signed = proof.Checkpoint
 	}
-	if _, _, err := audit.ParseCheckpoint(signed); err != nil {
-		var class error
-		if bytes.HasPrefix(signed, []byte("coffer/")) {
-			class = fail.ErrDamaged
-		}
-		return nil, fail.New(class, "%q is not a whole checkpoint", path).Hint(`give the five lines that "coffer audit checkpoint" prints without --json`)
+	return signed, checkShape(path, signed)
+}
+
+// checkShape tells a mix-up of files, or a line that mail wrapped, from a forged checkpoint.
+func checkShape(path string, signed []byte) error {
+	const hint = `give the five lines that "coffer audit checkpoint" prints without --json`
+	if _, err := audit.ParseKeys(string(signed)); err == nil {
+		return fail.New(nil, "%q is a log's public key, and not a checkpoint", path).Hint(hint)
 	}
-	return signed, nil
+	if n := bytes.Count(signed, []byte("\n\n— coffer/")); n > 1 {
+		return fail.New(nil, "%q holds %d checkpoints", path, n).Hint("give each in a file of its own")
+	}
+	var class error
+	if bytes.HasPrefix(signed, []byte("coffer/")) {
+		class = fail.ErrDamaged
+	}
+	if _, _, err := audit.ParseCheckpoint(signed); err != nil {
+		return fail.New(class, "%q is not a whole checkpoint", path).Hint(hint)
+	}
+	_, signatures, _ := bytes.Cut(signed, []byte("\n\n"))
+	for line := range bytes.Lines(signatures) {
+		if len(bytes.Fields(line)) != 3 {
+			return fail.New(class, "the signature in %q is not one line", path).Hint("if mail wrapped it, join its pieces; remove any text after it")
+		}
+	}
+	return nil
 }
 
 func entryCount(n int64) string { return text.Count(n, "entry") }

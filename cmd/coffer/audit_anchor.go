@@ -122,7 +122,7 @@ func auditReceiptsCommand(a *app) *cobra.Command {
 		Long: `List the log's anchors. --out writes each one's checkpoint, and a timestamp's
 response, as files that outlast the vault and that other programs can check.`,
 		Example: "  coffer audit receipts --out receipts/",
-		Args:    cobra.NoArgs,
+		Args:    noFileArgument,
 	}
 	out := cmd.Flags().String("out", "", "write the receipts into the folder `DIR`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"coffer/audit"
 	"coffer/internal/fail"
 	"coffer/internal/text"
 	"coffer/vault"
@@ -30,18 +32,20 @@ func auditListCommand(a *app) *cobra.Command {
 #12; --names unlocks the vault and fills in names and notes. The log is verified
 too: a broken one is listed as far as it can be read, and exits 3.
 
-A date is 2026-03-31, "2026-03-31 14:00", today, yesterday, or an age: 12h, 7d.`,
+A date is 2026-03-31, "2026-03-31 14:00", today, yesterday, or an age: 12h, 7d.
+Dates and the listed times are local; --csv and --json give UTC.`,
 		Example: `  coffer audit ls --names -n 20
   coffer audit ls --outcome flagged --since 7d
-  coffer audit ls --record support/triage --csv > trail.csv`,
+  coffer audit ls --record support/triage --csv > trail.csv
+  coffer audit ls --vault theirs.coffer --record '#12' --action read`,
 		Aliases: []string{"list"},
-		Args:    cobra.NoArgs,
+		Args:    noFileArgument,
 	}
 	var l auditListing
 	flags := cmd.Flags()
 	flags.StringVar(&l.filter.Actor, "actor", "", "only what the key or grant of this `NAME` did")
 	flags.StringVar(&l.filter.Action, "action", "", "only these `ACTIONS`, such as read,write")
-	flags.StringVar(&l.filter.Record, "record", "", "only this record: a `NAME` or folder/ (unlocks), or #ID")
+	flags.StringVar(&l.filter.Record, "record", "", "only this record: a `NAME` or folder/ (unlocks), or '#12'")
 	flags.StringVar(&l.filter.Outcome, "outcome", "", "only these `OUTCOMES`: "+strings.Join(trail.Outcomes(), ", "))
 	flags.StringVar(&l.filter.Since, "since", "", "only from this `DATE` on")
 	flags.StringVar(&l.filter.Until, "until", "", "only up to and including this `DATE`")
@@ -75,7 +79,9 @@ func (a *app) listLog(ctx context.Context, l auditListing) error {
 		a.say("Names are left out: this log can take no entry for the unlock.")
 	} else if l.names || l.filter.NeedsNames() {
 		v, err := a.unlock(ctx)
-		if err != nil {
+		if errors.Is(err, fail.ErrUnlock) {
+			return fail.New(nil, "%w", err).Hint("to list without a key, leave out --names and --text, and give --record a number: '#12'")
+		} else if err != nil {
 			return err
 		}
 		v.LogReadsOnce()
@@ -98,10 +104,32 @@ func (a *app) listLog(ctx context.Context, l auditListing) error {
 	default:
 		err = a.printLog(ctx, survey, source, first)
 	}
-	if _, keyless := source.(vault.File); keyless && survey.Len() == 0 && l.filter.Actor != "" {
-		a.say("A grant's name is sealed: add --names to look for one.")
+	if err == nil {
+		err = a.sayWhatIsLeftOut(ctx, survey, source)
 	}
 	return errors.Join(err, broken)
+}
+
+// sayWhatIsLeftOut keeps a short list from passing for "it never happened".
+func (a *app) sayWhatIsLeftOut(ctx context.Context, survey trail.Survey, source trail.Source) error {
+	f := survey.Filter()
+	if _, keyless := source.(vault.File); keyless && survey.Len() == 0 && f.Actor != "" {
+		a.say("A grant's name is sealed: add --names to look for one.")
+	}
+	for _, word := range f.UnknownActions() {
+		a.say("Coffer logs no action %q. The usual ones are read, write, export and unlock.", word)
+	}
+	if f.Record == "" {
+		return nil
+	}
+	exports, err := trail.NewSurvey(trail.Filter{Action: string(audit.Export), Outcome: string(audit.OK), Actor: f.Actor, Since: f.Since, Until: f.Until}, time.Now())
+	if err == nil {
+		exports, err = exports.Extend(ctx, source)
+	}
+	if err == nil && exports.Len() > 0 {
+		a.say("%s may have covered it too. An export is one entry for all its records:\nlist them with --action export, and no --record.", text.Count(exports.Len(), "export"))
+	}
+	return err
 }
 
 func (a *app) printLog(ctx context.Context, survey trail.Survey, source trail.Source, first int) error {
@@ -112,8 +140,15 @@ func (a *app) printLog(ctx context.Context, survey trail.Survey, source trail.So
 	if isTerminal(a.stdout) {
 		layout = "%" + strconv.Itoa(len(strconv.FormatInt(survey.Seen(), 10))) + "d  %-19s  %s\n"
 	}
-	return survey.Each(ctx, source, first, func(rows []trail.Row) (err error) {
+	name := survey.Filter().Record
+	var numbers []string
+	err := survey.Each(ctx, source, first, func(rows []trail.Row) (err error) {
 		for _, row := range rows {
+			if name != "" && row.Names.Name == name && survey.Filter().NeedsNames() {
+				if number := fmt.Sprint("#", row.Record); !slices.Contains(numbers, number) {
+					numbers = append(numbers, number)
+				}
+			}
 			at := row.Time.Local().Format(time.DateTime)
 			if row.Unreadable {
 				at = ""
@@ -122,6 +157,10 @@ func (a *app) printLog(ctx context.Context, survey trail.Survey, source trail.So
 		}
 		return err
 	})
+	if len(numbers) > 0 {
+		a.say("To someone without a key, %s is record %s.", name, strings.Join(numbers, " or "))
+	}
+	return err
 }
 
 func logLine(row trail.Row) string {

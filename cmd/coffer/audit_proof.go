@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -138,7 +139,7 @@ vault's owner apart from the proof: a forger would send a key to match.`,
 func (a *app) readLogKeys(ctx context.Context, given string) ([]audit.TrustedKey, error) {
 	if given == "" {
 		return nil, fail.New(fail.ErrUsage, "a proof means nothing without the log's public key").
-			Hint(`give it with --key; the vault's owner gets it with "coffer audit key"`)
+			Hint(`give it with --key; "coffer audit key" prints it from the vault, and a checkpoint does not hold it`)
 	}
 	if strings.HasPrefix(given, "coffer/") && strings.Contains(given, "+") {
 		return audit.ParseKeys(given)
@@ -156,10 +157,13 @@ func (a *app) checkProof(ctx context.Context, path string, keys []audit.TrustedK
 		return proof, head, err
 	}
 	bare := strings.HasPrefix(string(found), "coffer/")
-	if !bare {
-		if proof, err = audit.ParseProof(found); err != nil {
-			return proof, head, err
-		}
+	if bare {
+		err = checkShape(cmp.Or(path, "standard input"), found)
+	} else {
+		proof, err = audit.ParseProof(found)
+	}
+	if err != nil {
+		return proof, head, err
 	}
 	var older []byte
 	switch {

@@ -4,6 +4,8 @@ import (
 	"encoding/hex"
 	"errors"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +20,8 @@ type auditVerifyJSON struct {
 	Entries  int64         `json:"entries"`
 	Signed   int64         `json:"signed"`
 	RootHash string        `json:"root_hash"`
+	Origin   string        `json:"origin,omitempty"`
+	Newest   time.Time     `json:"newest,omitzero"`
 	Against  []int64       `json:"against"`
 	Anchored int64         `json:"anchored"`
 	Anchors  []receiptJSON `json:"anchors"`
@@ -35,8 +39,8 @@ anchors' receipts. Damage exits 3, and the first bad entry is named.
 With --against, the log must also start with the entries of a checkpoint that you
 kept, which exposes an older copy or a rewritten history on any machine.
 Transactions are looked up only with --ethereum; nothing else uses the network.`,
-		Example: "  coffer audit verify\n  coffer audit verify --against monday.checkpoint",
-		Args:    cobra.NoArgs,
+		Example: "  coffer audit verify\n  coffer audit verify --against monday.checkpoint\n  coffer audit verify --vault theirs.coffer --against monday.checkpoint",
+		Args:    noFileArgument,
 	}
 	against := cmd.Flags().StringArray("against", nil, "a `CHECKPOINT` file that the log must extend; may be repeated")
 	node := cmd.Flags().String("ethereum", "", "look up transactions at this node's `URL`")
@@ -85,7 +89,7 @@ func refuseEmptyFlags(cmd *cobra.Command, names ...string) error {
 
 func describeLogReport(report trail.Report, err error) auditVerifyJSON {
 	described := auditVerifyJSON{OK: err == nil, Entries: report.Entries, Signed: report.Head.Size, RootHash: hex.EncodeToString(report.Head.Hash[:]),
-		Against: []int64{}, Anchored: report.Anchored(), Anchors: describeAnchors(report.Anchors)}
+		Origin: report.Origin, Newest: report.Newest.UTC(), Against: []int64{}, Anchored: report.Anchored(), Anchors: describeAnchors(report.Anchors)}
 	for _, older := range report.Against {
 		described.Against = append(described.Against, older.Size)
 	}
@@ -104,8 +108,12 @@ func (a *app) sayLogReport(report trail.Report) {
 	} else {
 		a.say("The log is sound: %s, all signed.", entryCount(report.Entries))
 	}
+	a.say("Its vault's id starts %.16s. It was last signed on %s.", strings.TrimPrefix(report.Origin, "coffer/"), when(report.Newest))
 	for _, older := range report.Against {
-		a.say("It starts with the %s of your checkpoint.", entryCount(older.Size))
+		a.say("It starts with the %s of your checkpoint, so none of those was undone.", entryCount(older.Size))
+	}
+	if len(report.Against) == 0 {
+		a.say("An older copy is sound too, on a machine that has not seen the newer one.\nTo rule that out, give a checkpoint that you kept with --against.")
 	}
 	const shown = 5
 	if earlier := len(report.Anchors) - shown; earlier > 0 {

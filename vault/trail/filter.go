@@ -45,6 +45,14 @@ func Outcomes() []string {
 // NeedsNames reports whether the filter can match only once the vault is unlocked.
 func (f Filter) NeedsNames() bool { return f.Text != "" || f.Record != "" && f.recordID() == 0 }
 
+// UnknownActions gives the words of Action that name nothing that Coffer logs.
+// They are no error, since another program may log actions of its own.
+func (f Filter) UnknownActions() []string {
+	return slices.DeleteFunc(list(f.Action), func(word string) bool {
+		return slices.ContainsFunc(verbs[:], func(v verb) bool { return string(v.action) == word || v.base == word || v.past == word })
+	})
+}
+
 func (f Filter) recordID() uint64 {
 	digits, numbered := strings.CutPrefix(f.Record, "#")
 	if id, err := strconv.ParseUint(digits, 10, 64); numbered && err == nil && f.Kind == "" {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"time"
 
 	"coffer/audit"
 	"coffer/audit/anchor"
@@ -17,6 +18,9 @@ type Report struct {
 	// Head is the signed head, and Entries counts those after it too.
 	Head    audit.Checkpoint
 	Entries int64
+	// Origin names the log, and Newest is the time of its last signed entry.
+	Origin string
+	Newest time.Time
 	// Against is the checkpoints that the log was found to start with.
 	Against []audit.Checkpoint
 	Anchors []Anchor
@@ -64,6 +68,11 @@ func Verify(ctx context.Context, f vault.File, checker anchor.Checker, against .
 		if receipts, err = log.VerifyReceipts(ctx); err != nil {
 			return err
 		}
+		last, err := log.Entry(log.Head.Size - 1)
+		if err != nil {
+			return err
+		}
+		report.Origin, report.Newest = log.KeyAt(log.Head.Size).Origin, last.Time
 		for _, signed := range against {
 			older, err := log.Against(signed)
 			if err != nil {

@@ -110,6 +110,9 @@ func verbOf(action audit.Action) verb {
 	return verb{action, "run", "ran", string(action) + " on {}", string(action)}
 }
 
+// grantMark ends the id of every grant. It is stored, and package access writes it.
+const grantMark = "\x00mcp"
+
 // Sentence says what happened: "laptop read support/triage". Escape it for a terminal.
 func (r Row) Sentence() string {
 	if r.Unreadable {
@@ -120,6 +123,8 @@ func (r Row) Sentence() string {
 	case who != "":
 	case r.Actor == audit.Actor{}:
 		who = "someone"
+	case strings.HasSuffix(string(r.Actor[:]), grantMark):
+		who = "grant " + r.Who()[:8]
 	default:
 		who = r.Who()[:8]
 	}
@@ -150,8 +155,11 @@ func (r Row) object(v verb) string {
 
 // Remark is the entry's note, unless the sentence has it already.
 func (r Row) Remark() string {
-	if listing := r.Action == audit.List || r.Action == audit.Search; listing && r.Outcome == audit.OK || strings.Contains(verbOf(r.Action).rest, "{note}") {
+	if listing := r.Action == audit.List || r.Action == audit.Search || r.Action == "recall"; listing && r.Outcome == audit.OK || strings.Contains(verbOf(r.Action).rest, "{note}") {
 		return ""
+	}
+	if r.Outcome == audit.Denied {
+		return strings.TrimPrefix(r.Names.Note, "denied: ")
 	}
 	return r.Names.Note
 }
@@ -164,6 +172,8 @@ func (r Row) record() string {
 		return fmt.Sprintf("record #%d", r.Record)
 	case r.Names.Kind == vault.Prompt:
 		return r.Names.Name
+	case r.Names.Kind == "immune":
+		return "the immune pattern " + r.Names.Name
 	case r.Names.Kind == "inbox":
 		return "the inbox entry " + r.Names.Name
 	}

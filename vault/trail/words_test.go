@@ -32,3 +32,20 @@ func TestEveryActionHasPlainWords(t *testing.T) {
 		t.Errorf("only %d actions were found", found)
 	}
 }
+
+func TestARemarkDoesNotRepeatTheSentence(t *testing.T) {
+	for _, c := range []struct {
+		action     audit.Action
+		outcome    audit.Outcome
+		note, want string
+	}{
+		{"recall", audit.OK, "node", ""},
+		{"recall", audit.Denied, "rate limit reached", "rate limit reached"},
+		{"remember", audit.Denied, "denied: the role reader may not", "the role reader may not"},
+	} {
+		row := Row{Entry: audit.Entry{Action: c.action, Outcome: c.outcome}}
+		if row.Names.Note = c.note; row.Remark() != c.want {
+			t.Errorf("%s with the note %q has the remark %q", c.action, c.note, row.Remark())
+		}
+	}
+}

@@ -95,6 +95,9 @@ func (t *Tab) scope() string {
 			parts = append(parts, part[0]+kit.Accent.Render(text.Escape(part[1])))
 		}
 	}
+	if f.Record != "" {
+		parts = append(parts, kit.Dim.Render("exports left out"))
+	}
 	return kit.Dots(parts...)
 }
 
@@ -188,7 +191,7 @@ func (t *Tab) details(width int) string {
 	}
 	field("Proof", t.standing(row))
 	field("Hash", fmt.Sprintf("%x", row.Hash())[:max(min(width-labelWidth-1, 64), 0)]+"…")
-	field("After", fmt.Sprintf("%x", row.Prev)[:max(min(width-labelWidth-1, 64), 0)]+"…")
+	field("Follows", fmt.Sprintf("%x", row.Prev)[:max(min(width-labelWidth-1, 64), 0)]+"…")
 	return strings.Join(lines, "\n")
 }
 
@@ -212,6 +215,8 @@ func (t *Tab) standing(row trail.Row) string {
 	switch {
 	case !t.verified || t.verdict != nil || row.Index >= t.report.Entries:
 		return "not verified"
+	case row.Unauthenticated && row.Index < t.report.Head.Size:
+		return "signed over later"
 	case row.Index < t.report.Anchored():
 		return "signed and anchored"
 	case row.Index < t.report.Head.Size:
