@@ -31,7 +31,8 @@ func (t *Tab) intake() {
 	path := &kit.Field{Label: "File", Path: true, Check: kit.Required}
 	from := &kit.Field{Label: "From", Initial: "lethe", Choices: []string{"lethe", "marketplace", "clade", "inheritance", "dream"},
 		Hint: "Confidence is multiplied by 0.5, 0.6, 0.8 or 0.85. A dream is staged."}
-	t.ui.Form("Take in entries", "", []*kit.Field{path, from}, func(form *kit.Form) {
+	const intro = "lethe is a shared domain, marketplace a seller, clade your fleet, inheritance a predecessor, and dream an agent's untested idea."
+	t.ui.Form("Take in entries", intro, []*kit.Field{path, from}, func(form *kit.Form) {
 		path, from, config := path.Value(), exchange.Origin(from.Value()), t.config()
 		var report exchange.Report
 		form.Do("Checking the entries", func(ctx context.Context, progress *kit.Progress) error {
@@ -46,7 +47,7 @@ func (t *Tab) intake() {
 			}
 			return err
 		}, func() { t.tell(report) })
-	})
+	}).Verb = "take in"
 }
 
 type measured struct {
@@ -73,9 +74,14 @@ func (t *Tab) review(ids []string, waiver exchange.Waiver, done func(exchange.Re
 
 func (t *Tab) retry() { t.review(nil, exchange.Waiver{}, t.tell) }
 
+// quote names the entry in a dialog, which may cover its text.
+func quote(item exchange.Item) string {
+	return kit.Dim.Render("│ ") + kit.Clip(text.Escape(item.Title()), 64) + "\n\n"
+}
+
 func (t *Tab) adopt(item exchange.Item) {
 	ids := []string{item.ID}
-	body := "Your word stands in for a trusted signer, a clean scan and an evaluator. Agents may then recall it."
+	body := quote(item) + "Your word stands in for a trusted signer, a clean scan and an evaluator. Agents may then recall it."
 	t.ui.Confirm("Adopt this entry?", body, "adopt", func() {
 		t.review(ids, exchange.Waiver{Judgement: true}, func(report exchange.Report) {
 			if report.Held == 0 {
@@ -91,7 +97,7 @@ func (t *Tab) adopt(item exchange.Item) {
 }
 
 func (t *Tab) reject(item exchange.Item) {
-	t.ui.Confirm("Reject this entry?", "It is discarded for good, and immune memory learns its like.", "reject", func() {
+	t.ui.Confirm("Reject this entry?", quote(item)+"It is discarded for good, and immune memory learns its like.", "reject", func() {
 		t.ui.Do("Rejecting", func(ctx context.Context, _ *kit.Progress) error {
 			_, err := exchange.Reject(ctx, t.vault, item.ID)
 			return err
@@ -114,5 +120,5 @@ func (t *Tab) trust(item exchange.Item) {
 		form.Do("Trusting", func(ctx context.Context, _ *kit.Progress) error {
 			return exchange.Trust(ctx, t.vault, name, item.Signer, false)
 		}, t.retry)
-	})
+	}).Verb = "trust"
 }
