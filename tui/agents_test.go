@@ -28,7 +28,7 @@ func TestAGrantIsMadeSuspendedAndRevoked(t *testing.T) {
 	t.Parallel()
 	o := operatorWith(t, "support/greet", "Hello")
 	term := o.open().See("support/greet").Press("6").See("No agent has access").Press("n").See("New grant")
-	term.Type("helpdesk").Press("tab", "tab").Type("support/").Press("enter").See("Token for helpdesk", "COFFER_TOKEN")
+	term.Type("helpdesk").Press("tab", "tab").Type("support/").Press("enter").See("Token for helpdesk", "COFFER_TOKEN", "It covers 1 prompt now")
 	term.Press("esc").See("You have not copied it").Press("y").See("● helpdesk", "support/*")
 	term.Press("s").See("Suspended after an operator's decision")
 	if grants := o.run("", "grant", "ls"); !strings.Contains(grants, "helpdesk\treader\tsuspended") {
@@ -49,7 +49,9 @@ func TestAnAgentIsWatchedLive(t *testing.T) {
 	}
 	term := o.open().See("support/greet").Press("6").See("● notes")
 	o.agentCalls(issued.Token, `{"name":"get_prompt","arguments":{"name":"support/greet"}}`)
-	term.See("notes read support/greet")
+	term.See("notes read support/greet", "added the grant notes")
+	term.Press("t").See("Activity of notes", "notes read support/greet").Gone("added the grant notes")
+	term.Press("t").See("added the grant notes")
 
 	o.agentCalls(issued.Token, `{"name":"remember","arguments":{"content":"Ann prefers email"}}`)
 	term.See("1 staged").Press("down").See("Staged memory").Press("a").See("Confidence").Press("enter").Gone("1 staged").See("adopted")

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/url"
 	"os"
 	"strings"
@@ -23,7 +24,7 @@ func init() {
 			Short: "Say what each agent may use",
 			Long: `A grant gives one agent a role, a namespace and a token for "coffer serve".
 Each call is checked against the grant as it is at that moment, and logged.`,
-			Example: "  coffer grant add helpdesk --role reader --prefix support/ --for 24h\n  coffer grant rm helpdesk",
+			Example: "  coffer grant add helpdesk --role reader --prefix support/ --for 24h\n  coffer audit ls --names --actor helpdesk\n  coffer grant rm helpdesk",
 		}
 		cmd.AddCommand(grantAddCommand(a), grantListCommand(a), grantRemoveCommand(a),
 			grantStateCommand(a, "suspend", "Stop a grant until it is resumed", access.Suspend),
@@ -77,8 +78,8 @@ func limitFlags(cmd *cobra.Command, usual access.Limits) func(*access.Limits) er
 	}
 }
 
-// issuing gives cmd the flags of a new token, and prints the token that issue makes.
-func (a *app) issuing(cmd *cobra.Command, issue func(ctx context.Context, name string, life time.Duration) (access.Issued, error)) *cobra.Command {
+// issuing gives cmd the flags of a new token, and prints the token that issue makes, and the news of it.
+func (a *app) issuing(cmd *cobra.Command, issue func(ctx context.Context, name string, life time.Duration) (_ access.Issued, news string, _ error)) *cobra.Command {
 	period := cmd.Flags().String("for", "24h", "how long, as a `TIME` such as 90m or 30d")
 	address := cmd.Flags().String("url", "", "print the snippet for the HTTP server at `URL`")
 	cmd.Args = cobra.ExactArgs(1)
@@ -90,19 +91,22 @@ func (a *app) issuing(cmd *cobra.Command, issue func(ctx context.Context, name s
 		if u, err := url.Parse(*address); *address != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
 			return fail.New(fail.ErrUsage, "%q is not a URL such as http://%s/mcp", *address, defaultAddress)
 		}
-		issued, err := issue(cmd.Context(), args[0], life)
+		issued, news, err := issue(cmd.Context(), args[0], life)
 		if err != nil {
 			return err
 		}
 		if a.json {
 			return a.printJSON(grantJSON{issued.Grant, issued.State(time.Now()), issued.Token})
 		}
-		a.say("Granted %s the role %s on %s, until %s.", issued.Name, issued.Role, issued.Namespace(), when(issued.Expires))
+		a.say("%s", news)
 		if issued.Suspended != nil {
 			a.say(`It stays suspended until "coffer grant resume".`)
 		}
 		if names := access.LeftOut(os.Getenv); len(names) > 0 && *address == "" {
 			a.say(`Add %s to "env" yourself, or the server will run without.`, strings.Join(names, ", "))
+		}
+		if *address != "" {
+			a.say(`The client does not start the server: keep "coffer serve --http" running.`)
 		}
 		a.say("Paste this into the client's configuration. The token is not shown again.")
 		_, err = a.out.WriteString(text.EscapeJSON(issued.Snippet(a.file(), *address, os.Getenv)))
@@ -134,16 +138,25 @@ covers the whole vault.
 	flags.StringVar(&terms.Hours, "hours", "", "only in these daily `HOURS`, as 09:00-17:00")
 	flags.StringVar(&terms.User, "user", "", "the `ID` whose sessions it sees (default NAME)")
 	adjust := limitFlags(cmd, terms.Limits)
-	return a.issuing(cmd, func(ctx context.Context, name string, life time.Duration) (_ access.Issued, err error) {
+	return a.issuing(cmd, func(ctx context.Context, name string, life time.Duration) (issued access.Issued, news string, err error) {
 		terms.Hours, err = access.ParseHours(terms.Hours)
 		if err := cmp.Or(err, adjust(&terms.Limits)); err != nil {
-			return access.Issued{}, err
+			return issued, "", err
 		}
 		v, err := a.unlock(ctx)
 		if err != nil {
-			return access.Issued{}, err
+			return issued, "", err
 		}
-		return access.Add(ctx, v, name, terms, life)
+		if issued, err = access.Add(ctx, v, name, terms, life); err != nil || a.json {
+			return issued, "", err
+		}
+		namespace := issued.Namespace()
+		if len(terms.Prefixes) == 0 && len(terms.Tags) > 0 {
+			namespace = "records " + namespace
+		}
+		coverage, _ := access.Coverage(ctx, v, terms) // the token must be shown even if the count fails
+		news = fmt.Sprintf("Granted %s the role %s on %s, until %s.\n%s", name, issued.Role, namespace, when(issued.Expires), coverage)
+		return issued, strings.TrimSpace(news), nil
 	})
 }
 
@@ -152,18 +165,20 @@ func grantRenewCommand(a *app) *cobra.Command {
 		Use:     "renew NAME",
 		Short:   "Give a grant a new token, and end the old one",
 		Example: "  coffer grant renew helpdesk --for 7d",
-	}, func(ctx context.Context, name string, life time.Duration) (access.Issued, error) {
+	}, func(ctx context.Context, name string, life time.Duration) (access.Issued, string, error) {
 		v, err := a.unlock(ctx)
 		if err != nil {
-			return access.Issued{}, err
+			return access.Issued{}, "", err
 		}
-		return access.Renew(ctx, v, name, life)
+		issued, err := access.Renew(ctx, v, name, life)
+		return issued, fmt.Sprintf("%s has a new token, until %s. The old one no longer works.", name, when(issued.Expires)), err
 	})
 }
 
 func grantListCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "ls",
+		Aliases: []string{"list"},
 		Short:   "List the grants",
 		Example: "  coffer grant ls --json",
 		Args:    cobra.NoArgs,
@@ -198,6 +213,7 @@ func grantListCommand(a *app) *cobra.Command {
 func grantRemoveCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "rm NAME",
+		Aliases: []string{"revoke"},
 		Short:   "Revoke a grant, at once",
 		Example: "  coffer grant rm helpdesk",
 		Args:    cobra.ExactArgs(1),

@@ -24,6 +24,7 @@ const (
 type denial struct {
 	said   string // what the agent is told
 	why    string // what the log says, if that is more
+	next   string // what the operator can do about a token that starts no server
 	record vault.Heading
 	strike strike
 	status int // over HTTP; 0 for an answer inside the protocol
@@ -35,6 +36,8 @@ type denial struct {
 	// counted marks one whose strike is on the grant's watch.
 	counted bool
 }
+
+func renewHint(name string) string { return `get a new token with "coffer grant renew ` + name + `"` }
 
 func (d *denial) Error() string { return d.said }
 
@@ -160,11 +163,11 @@ func (d *door) admit(tx *vault.Tx, c *call, signed string) error {
 	refused := &denial{status: http.StatusUnauthorized}
 	switch {
 	case p == nil || p.ID != claims.GrantID:
-		refused.said = "the grant was revoked"
+		refused.said, refused.next = "the grant was revoked", `make another with "coffer grant add"`
 	case p.tokenDigest != digest:
-		refused.said = "the token was replaced by a newer one"
+		refused.said, refused.next = "the token was replaced by a newer one", "paste the newer snippet, or "+renewHint(p.Name)
 	case c.now.After(claims.Ends.Add(skew)) || c.now.After(p.Expires.Add(skew)):
-		refused.said = "the grant has expired"
+		refused.said, refused.next = "the grant has expired", renewHint(p.Name)
 	case c.now.Before(claims.Issued.Add(-skew)):
 		refused.said = "the token was issued in the future; check the clocks"
 	default:
@@ -187,7 +190,8 @@ func (d *door) admit(tx *vault.Tx, c *call, signed string) error {
 func (p *pass) closed(c *call) *denial {
 	switch {
 	case p.Suspended != nil || p.watch.tripped != "":
-		return &denial{said: "the grant is suspended until an operator resumes it", status: http.StatusForbidden}
+		return &denial{said: "the grant is suspended until an operator resumes it", status: http.StatusForbidden,
+			next: `"coffer grant ls" says why, and "coffer grant resume ` + p.Name + `" lifts it`}
 	// A client that starts before its hours would otherwise stay disconnected all day.
 	case c.op.class != classProtocol && !p.hours.open(c.now):
 		return &denial{said: "the grant is outside its hours, " + p.Hours, status: http.StatusForbidden}

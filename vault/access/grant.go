@@ -9,12 +9,14 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
 
 	"coffer/audit"
 	"coffer/internal/fail"
+	"coffer/internal/text"
 	"coffer/vault"
 	"coffer/vault/internal/provenance"
 )
@@ -151,6 +153,23 @@ func Add(ctx context.Context, v *vault.Vault, name string, terms Terms, life tim
 		return Issued{}, err
 	}
 	return issued, nil
+}
+
+// Coverage says in a sentence how many prompts a namespace holds, so that a
+// misspelt prefix or tag shows. It says nothing of one that is the whole vault.
+func Coverage(ctx context.Context, v *vault.Vault, terms Terms) (string, error) {
+	if terms.coversAll() {
+		return "", nil
+	}
+	prompts, err := v.List(ctx, vault.Prompt)
+	if err != nil {
+		return "", err
+	}
+	covered := len(slices.DeleteFunc(prompts, func(h vault.Heading) bool { return !terms.covers(h.Name, h.Tags) }))
+	if covered == 0 {
+		return "It covers no prompt now. Unless it is for memories, check the spelling.", nil
+	}
+	return "It covers " + text.Count(covered, "prompt") + " now.", nil
 }
 
 // Renew gives a grant a new token that lasts for life. The old one stops working.

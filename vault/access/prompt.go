@@ -43,7 +43,7 @@ func promptTool() tool {
 	}
 	return tool{
 		promptOperation(),
-		"Get a prompt by its exact name, with its {{placeholders}} filled in.",
+		"Get a prompt by its exact name, with its {{placeholders}} filled in. Find names with search_prompts: a run of wrong guesses suspends the grant.",
 		`{"type":"object","properties":{"name":{"type":"string"},` +
 			`"arguments":{"type":"object","additionalProperties":{"type":"string"},"description":"A value for each placeholder"},` +
 			`"prefix":{"type":"string","description":"The secret prefix, only for a behaviour-bound prompt"}},"required":["name"],"additionalProperties":false}`,

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -192,7 +193,7 @@ func (s *Server) ServeStdio(ctx context.Context, stdio Stdio) error {
 	defer s.keys.lock()
 	_, err := s.do(ctx, stdio.Token, protocolOperation("initialize"), job{inside: logNothing})
 	if refused, ok := errors.AsType[*denial](err); ok {
-		return fail.New(vault.ErrRefused, "%s", refused.said).Hint(`see the grants with "coffer grant ls"`)
+		return fail.New(vault.ErrRefused, "%s", refused.said).Hint("%s", cmp.Or(refused.next, `see the grants with "coffer grant ls"`))
 	} else if err != nil {
 		return err
 	}

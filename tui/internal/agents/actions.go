@@ -58,12 +58,15 @@ func (t *Tab) renew(g access.Grant) {
 
 func (t *Tab) issue(form *kit.Form, title string, sign func(context.Context) (access.Issued, error)) {
 	var issued access.Issued
+	var coverage string
 	form.Do(title, func(ctx context.Context, _ *kit.Progress) (err error) {
-		issued, err = sign(ctx)
+		if issued, err = sign(ctx); err == nil {
+			coverage, _ = access.Coverage(ctx, t.vault, issued.Terms) // the token must be shown even if the count fails
+		}
 		return err
 	}, func() {
 		t.wanted = row{grant: &issued.Grant}.id()
-		t.ui.Push(&tokenPage{tab: t, issued: issued, snippet: issued.Snippet(t.vault.File(), "", t.ui.Getenv)})
+		t.ui.Push(&tokenPage{tab: t, issued: issued, coverage: coverage, snippet: issued.Snippet(t.vault.File(), "", t.ui.Getenv)})
 	})
 }
 

@@ -4,6 +4,7 @@ package agents
 
 import (
 	"context"
+	"encoding/hex"
 	"slices"
 	"time"
 
@@ -61,6 +62,7 @@ type Tab struct {
 	polling    bool
 	drawn      bool // since the last poll
 	alertsOnly bool
+	only       *access.Grant // whose activity is shown, or nil for all
 
 	focus  pane
 	list   kit.List
@@ -159,10 +161,26 @@ func (t *Tab) poll() {
 }
 
 func (t *Tab) shown() []trail.Row {
-	if !t.alertsOnly {
+	if !t.alertsOnly && t.only == nil {
 		return t.activity
 	}
-	return slices.DeleteFunc(slices.Clone(t.activity), func(r trail.Row) bool { return !isAlert(r) })
+	return slices.DeleteFunc(slices.Clone(t.activity), func(r trail.Row) bool {
+		return t.alertsOnly && !isAlert(r) || t.only != nil && hex.EncodeToString(r.Actor[:]) != t.only.ID
+	})
+}
+
+func (t *Tab) rewindFeed() {
+	t.feed.SetLen(len(t.shown()))
+	t.feed.Select(0)
+}
+
+// follow narrows the activity to a grant's calls, or widens it if it shows those already.
+func (t *Tab) follow(g *access.Grant) {
+	if g != nil && t.only != nil && g.ID == t.only.ID {
+		g = nil
+	}
+	t.only = g
+	t.rewindFeed()
 }
 
 func isAlert(r trail.Row) bool { return r.Flagged() || r.Action == "grant-suspend" }
@@ -195,9 +213,10 @@ func (t *Tab) Bindings() []kit.Binding {
 		kit.Bind("e", "limits", "Change the grant's limits", func() { t.limit(*r.grant) }).Unless(r.grant == nil, noGrant),
 		kit.Bind("f", "alerts", "Show only alerts in the activity, or all of it", func() {
 			t.alertsOnly = !t.alertsOnly
-			t.feed.SetLen(len(t.shown()))
-			t.feed.Select(0)
+			t.rewindFeed()
 		}),
+		kit.Bind("t", "its calls", "Show only this grant's calls in the activity, or everyone's", func() { t.follow(r.grant) }).
+			Unless(r.grant == nil && t.only == nil, noGrant),
 		kit.Bind("R", "", "Replace the key that signs tokens", t.rotate).Unless(len(t.grants) == 0, "there are no grants"),
 		kit.Bind("tab", "pane", "Go to the next pane", func() { t.focus = (t.focus + 1) % (activityPane + 1) }),
 	}

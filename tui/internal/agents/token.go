@@ -11,11 +11,12 @@ import (
 // tokenPage hands over a new token. The screen shows only its ends, since a
 // wrapped one cannot be selected whole, and others may be looking.
 type tokenPage struct {
-	tab     *Tab
-	issued  access.Issued
-	snippet string
-	copied  bool
-	pager   kit.Pager
+	tab      *Tab
+	issued   access.Issued
+	coverage string
+	snippet  string
+	copied   bool
+	pager    kit.Pager
 }
 
 // Sections implements kit.Documented.
@@ -28,6 +29,9 @@ func (p *tokenPage) View(width, height int) string {
 	shown := strings.Replace(p.snippet, token, token[:8]+"…"+token[len(token)-8:], 1)
 	body := "Press " + kit.Title.Render("y") + " to copy this for the client's configuration.\n" +
 		kit.Warn.Render("The vault does not keep the token.") + "\n"
+	if p.coverage != "" {
+		body += p.coverage + "\n"
+	}
 	if names := access.LeftOut(p.tab.ui.Getenv); len(names) > 0 {
 		body += kit.Warn.Render("Add "+strings.Join(names, ", ")+` to "env" yourself.`) + "\n"
 	}

@@ -113,7 +113,7 @@ func (t *Tab) describeGrant(g access.Grant) (lines []string) {
 	if g.Role == access.Writer {
 		lines = append(lines, fact("Writes", rate(g.Limits.Writes)))
 	}
-	lines = append(lines, fact("Sweep", sweep))
+	lines = append(lines, fact("Sweep", sweep), fact("Id", fmt.Sprintf("%.8s", g.ID)))
 	if t.exposed {
 		lines = append(lines, "", kit.Warn.Render("A key has left the vault.")+" Its holder may have kept tokens; R ends them all.")
 	}
@@ -132,6 +132,9 @@ func (t *Tab) activityPane() kit.Pane {
 	pane := kit.Pane{Title: "Activity", Note: "live, newest first", Focused: t.focus == activityPane}
 	if t.alertsOnly {
 		pane.Title = "Alerts"
+	}
+	if t.only != nil {
+		pane.Title += " of " + text.Escape(t.only.Name)
 	}
 	if alerts := len(slices.DeleteFunc(slices.Clone(rows), func(r trail.Row) bool { return !isAlert(r) })); alerts > 0 {
 		pane.Foot = kit.Warn.Render(text.Count(alerts, "alert"))
