@@ -1,7 +1,6 @@
 package rig
 
 import (
-	"bufio"
 	"fmt"
 	"os"
 	"os/exec"
@@ -25,21 +24,7 @@ func Agent(t testing.TB) *SSHAgent {
 	t.Helper()
 	a := &SSHAgent{Socket: filepath.Join(ShortDir(t), "agent"), t: t}
 	cmd := exec.Command(Need(t, "ssh-agent", "openssh-client"), "-D", "-a", a.Socket)
-	out, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		_ = cmd.Process.Kill()
-		_ = cmd.Wait()
-	})
-	// It prints its first line once it listens.
-	if _, err := bufio.NewReader(out).ReadString('\n'); err != nil {
-		t.Fatalf("ssh-agent did not start: %v", err)
-	}
+	serve(t, cmd, "") // it prints its first line once it listens
 	return a
 }
 

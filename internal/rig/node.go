@@ -1,21 +1,17 @@
 package rig
 
 import (
-	"bufio"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"strings"
 	"testing"
-	"time"
 )
 
-// NodeModules gives the folder that holds the npm packages of .ci/npm:
+// nodeModules gives the folder that holds the npm packages of .ci/npm:
 // COFFER_TEST_NODE_MODULES, or else .ci/npm/node_modules. If one of the named
 // packages is not in it, the test fails in CI and skips elsewhere.
-func NodeModules(t testing.TB, packages ...string) string {
+func nodeModules(t testing.TB, packages ...string) string {
 	t.Helper()
 	dir := os.Getenv("COFFER_TEST_NODE_MODULES")
 	if dir == "" {
@@ -32,7 +28,7 @@ func NodeModules(t testing.TB, packages ...string) string {
 // Node gives a command that runs a CommonJS script, which can require the named packages.
 func Node(t testing.TB, script string, packages ...string) *exec.Cmd {
 	t.Helper()
-	modules := NodeModules(t, packages...)
+	modules := nodeModules(t, packages...)
 	cmd := exec.CommandContext(t.Context(), Need(t, "node", "nodejs"), script)
 	cmd.Env = append(os.Environ(), "NODE_PATH="+modules)
 	return cmd
@@ -45,27 +41,8 @@ func Anvil(t testing.TB, flags ...string) string {
 	t.Helper()
 	// The platform's package holds the program itself, so no wrapper stands between the test and its end.
 	platform := "@foundry-rs/anvil-" + runtime.GOOS + "-" + runtime.GOARCH
-	program := filepath.Join(NodeModules(t, platform), platform, "bin", "anvil")
+	program := filepath.Join(nodeModules(t, platform), platform, "bin", "anvil")
 	cmd := exec.Command(program, append([]string{"--host", "127.0.0.1", "--port", "0"}, flags...)...)
 	cmd.Env, cmd.Stderr = append(Home(t), "NO_COLOR=1"), os.Stderr
-	output, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		_ = cmd.Process.Kill()
-		_ = cmd.Wait()
-	})
-	defer time.AfterFunc(time.Minute, func() { _ = cmd.Process.Kill() }).Stop()
-	for lines := bufio.NewScanner(output); lines.Scan(); {
-		if address, ok := strings.CutPrefix(lines.Text(), "Listening on "); ok {
-			go func() { _, _ = io.Copy(io.Discard, output) }()
-			return "http://" + address
-		}
-	}
-	t.Fatal("anvil ended before it listened")
-	return ""
+	return "http://" + serve(t, cmd, "Listening on ")
 }

@@ -50,25 +50,29 @@ func Binary(t testing.TB) string {
 	return path
 }
 
+// Tags gives the build tags of the running test.
+func Tags() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			if setting.Key == "-tags" {
+				return setting.Value
+			}
+		}
+	}
+	return ""
+}
+
 // Tests may change HOME, which would cost the build its caches.
 var startEnv = os.Environ()
 
 // build leaves the binary in Go's build cache, where the tests of every
 // package share one link and nothing needs removing.
 var build = sync.OnceValues(func() (string, error) {
-	tags := ""
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, setting := range info.Settings {
-			if setting.Key == "-tags" {
-				tags = setting.Value
-			}
-		}
-	}
 	var output []byte
 	var err error
 	// The first run fills the cache and names a file that is gone when it ends.
 	for range 2 {
-		cmd := exec.Command("go", "run", "-tags="+tags, "-exec=echo", "./cmd/coffer")
+		cmd := exec.Command("go", "run", "-tags="+Tags(), "-exec=echo", "./cmd/coffer")
 		cmd.Dir, cmd.Env, cmd.Stderr = Root(), startEnv, os.Stderr
 		if output, err = cmd.Output(); err != nil {
 			return "", err
