@@ -28,7 +28,8 @@ func layerOf(path string) (top string, layer int, known bool) {
 	return top, layer, known || top == "internal"
 }
 
-func TestImportsRunOneWay(t *testing.T) {
+// eachSource visits the product's Go files, without tests and their rigs.
+func eachSource(t *testing.T, visit func(file, folder string)) {
 	root, files := rig.Root(), 0
 	err := filepath.WalkDir(root, func(file string, entry fs.DirEntry, err error) error {
 		if name := entry.Name(); err != nil || name == "testdata" || name == ".ci" || name == ".git" && entry.IsDir() {
@@ -36,17 +37,26 @@ func TestImportsRunOneWay(t *testing.T) {
 		}
 		folder, _ := filepath.Rel(root, filepath.Dir(file))
 		folder = filepath.ToSlash(folder)
-		if !strings.HasSuffix(file, ".go") || strings.HasSuffix(file, "_test.go") || strings.HasSuffix(folder, "rig") {
-			return nil
+		if strings.HasSuffix(file, ".go") && !strings.HasSuffix(file, "_test.go") && !strings.HasSuffix(folder, "rig") {
+			files++
+			visit(file, folder)
 		}
-		files++
+		return nil
+	})
+	if err != nil || files < 100 {
+		t.Fatalf("read %d files: %v", files, err)
+	}
+}
+
+func TestImportsRunOneWay(t *testing.T) {
+	eachSource(t, func(file, folder string) {
 		top, layer, known := layerOf(folder)
 		if !known {
 			t.Errorf("%s is outside the layout", file)
 		}
 		parsed, err := parser.ParseFile(token.NewFileSet(), file, nil, parser.ImportsOnly)
 		if err != nil {
-			return err
+			t.Fatal(err)
 		}
 		for _, spec := range parsed.Imports {
 			imported := strings.Trim(spec.Path.Value, `"`)
@@ -61,9 +71,5 @@ func TestImportsRunOneWay(t *testing.T) {
 				t.Errorf("%s imports %s, and crypto does no I/O", file, imported)
 			}
 		}
-		return nil
 	})
-	if err != nil || files < 100 {
-		t.Fatalf("read %d files: %v", files, err)
-	}
 }
