@@ -2,7 +2,9 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"errors"
+	"io"
 	"slices"
 	"strings"
 
@@ -60,13 +62,9 @@ becomes UTF-8 and keeps its line ends. A changed prompt gets a new revision.`,
 			return err
 		}
 		if slices.Contains(paths, "-") {
-			// The command that feeds this one may be asking for a passphrase at the same terminal.
-			stdin, _ := a.openInput("-")
-			in := bufio.NewReader(stdin)
-			if _, _ = interruptible(ctx, func() ([]byte, error) { return in.Peek(1) }); ctx.Err() != nil {
-				return ctx.Err()
+			if o.Stdin, err = a.awaitStdin(ctx); err != nil {
+				return err
 			}
-			o.Stdin = in
 		}
 		v, err := a.unlock(ctx)
 		if err != nil {
@@ -82,6 +80,18 @@ becomes UTF-8 and keeps its line ends. A changed prompt gets a new revision.`,
 		return a.report(report, "%s", sentence(report.Summary()))
 	}
 	return cmd
+}
+
+// awaitStdin waits for the first byte: until then, the command that feeds this
+// one may be asking for a passphrase at the same terminal.
+func (a *app) awaitStdin(ctx context.Context) (io.Reader, error) {
+	stdin, _ := a.openInput("-")
+	if info, err := stdin.Stat(); err == nil && info.Mode().IsRegular() {
+		return stdin, nil
+	}
+	in := bufio.NewReader(stdin)
+	_, _ = interruptible(ctx, func() ([]byte, error) { return in.Peek(1) })
+	return in, ctx.Err()
 }
 
 func exportCommand(a *app) *cobra.Command {

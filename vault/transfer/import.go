@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -36,7 +37,7 @@ type Options struct {
 	NameColumn, TextColumn string
 	// Keys open artifacts.
 	Keys artifact.Keys
-	// Stdin is read for the path "-".
+	// Stdin is read for the path "-", to its end before the vault is taken.
 	Stdin io.Reader
 	// Progress is told of bytes. total is 0 while it is not known.
 	Progress func(done, total int64)
@@ -55,7 +56,7 @@ func Import(ctx context.Context, v *vault.Vault, paths []string, o Options) (Rep
 	if err := o.Check(); err != nil {
 		return Report{}, err
 	}
-	plan, err := source.NewPlan(ctx, paths, o.Stdin)
+	plan, err := source.NewPlan(ctx, paths, o.Stdin, filepath.Dir(v.File().Path))
 	if err != nil {
 		return Report{}, err
 	}

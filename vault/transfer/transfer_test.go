@@ -191,9 +191,12 @@ func TestThePipeOfAnImportMayBeFedFromTheSameVault(t *testing.T) {
 	r, w := io.Pipe()
 	go func() {
 		_, _ = io.WriteString(w, "name,text\n")
+		for _, name := range []string{"a", "b", "c"} { // more than is kept in memory
+			_, _ = io.WriteString(w, name+","+strings.Repeat(name, 12<<20)+"\n")
+		}
 		record, err := v.Get(ctx, "rows")
 		_, _ = w.Write(record.Body)
 		w.CloseWithError(err)
 	}()
-	wantImport(t, v, "-", Options{Stdin: r, Format: "csv"}, "imported 1 prompt: 1 new")
+	wantImport(t, v, "-", Options{Stdin: r, Format: "csv"}, "imported 4 prompts: 4 new")
 }

@@ -35,7 +35,7 @@ func (c *cells) next() (row []string, line int, err error) {
 			return nil, line, err
 		}
 		if size += len(c.cell); size > 2*maxRecord || len(row) == maxColumns {
-			return nil, line, AtLine(line, fail.New(nil, "the row is over the limit of 32 MiB or %d columns", maxColumns))
+			return nil, line, atLine(line, fail.New(nil, "the row is over the limit of 32 MiB or %d columns", maxColumns))
 		}
 		row = append(row, string(c.cell))
 	}
@@ -75,7 +75,7 @@ func (c *cells) readCell() (more bool, err error) {
 		asWritten := bytes.ReplaceAll(c.cell[:inner], []byte(`"`), []byte(`""`))
 		c.cell = bytes.Join([][]byte{nil, asWritten, c.cell[inner:]}, []byte(`"`))
 	default:
-		return false, AtLine(start, fail.New(errShape, "text follows the closing quote of a cell").
+		return false, atLine(start, fail.New(errShape, "text follows the closing quote of a cell").
 			Hint(`write a quote inside a cell twice (""), and check that each cell's quote is closed`))
 	}
 	if end == '\r' {
@@ -90,7 +90,7 @@ func (c *cells) readCell() (more bool, err error) {
 func (c *cells) readQuoted(start int) error {
 	for {
 		if _, err := c.until(`"`, start); errors.Is(err, io.EOF) {
-			return AtLine(start, fail.New(errShape, "a quote opens a cell and is never closed").Hint("the file may be cut short"))
+			return atLine(start, fail.New(errShape, "a quote opens a cell and is never closed").Hint("the file may be cut short"))
 		} else if err != nil {
 			return err
 		}
@@ -115,12 +115,12 @@ func (c *cells) until(ends string, start int) (byte, error) {
 			c.cell = append(c.cell, buf[:at]...)
 			_, err := c.in.Discard(at + 1)
 			if len(c.cell) > maxRecord {
-				err = AtLine(start, errRecordLimit())
+				err = atLine(start, errRecordLimit())
 			}
 			return end, err
 		}
 		if c.cell = append(c.cell, buf...); len(c.cell) > maxRecord {
-			return 0, AtLine(start, errRecordLimit())
+			return 0, atLine(start, errRecordLimit())
 		}
 		_, _ = c.in.Discard(len(buf)) // peeked above
 	}

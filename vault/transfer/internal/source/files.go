@@ -1,7 +1,6 @@
 package source
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -12,6 +11,7 @@ import (
 	"strings"
 
 	"coffer/internal/fail"
+	"coffer/internal/spool"
 )
 
 // File is one input.
@@ -29,17 +29,18 @@ type File struct {
 // or the size limit stops it at once.
 type Plan struct {
 	Files []File
-	Total int64 // bytes, leaving out pipes
+	Total int64 // bytes
 	Done  int64 // bytes read so far
 
-	held    []io.Closer // folders and pipes
-	workDir string
-	seen    map[string]bool // by absolute path, so that a file named twice is read once
+	held     []io.Closer // folders and pipes
+	workDir  string
+	spoolDir string
+	seen     map[string]bool // by absolute path, so that a file named twice is read once
 }
 
-// NewPlan finds the files under paths. "-" stands for stdin.
-func NewPlan(ctx context.Context, paths []string, stdin io.Reader) (*Plan, error) {
-	p := &Plan{seen: map[string]bool{}}
+// NewPlan finds the files under paths. "-" stands for stdin. A long pipe waits, sealed, in spoolDir.
+func NewPlan(ctx context.Context, paths []string, stdin io.Reader, spoolDir string) (*Plan, error) {
+	p := &Plan{spoolDir: spoolDir, seen: map[string]bool{}}
 	p.workDir, _ = os.Getwd()
 	for _, name := range paths {
 		if err := p.addPath(ctx, name, stdin); err != nil {
@@ -59,7 +60,7 @@ func (p *Plan) Close() {
 
 func (p *Plan) addPath(ctx context.Context, name string, stdin io.Reader) error {
 	if name == "-" && stdin != nil {
-		return p.addPipe(ctx, File{Path: "standard input", stream: true}, func() (io.ReadCloser, error) { return io.NopCloser(stdin), nil })
+		return p.addPipe(ctx, File{Path: "standard input", stream: true}, stdin)
 	}
 	info, err := os.Stat(name)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -69,11 +70,10 @@ func (p *Plan) addPath(ctx context.Context, name string, stdin io.Reader) error 
 	}
 	if !info.IsDir() {
 		f := File{Path: name, Name: filepath.Base(name), Size: info.Size(), stream: !info.Mode().IsRegular()}
-		open := func() (io.ReadCloser, error) { return os.Open(name) }
 		if f.stream {
-			return p.addPipe(ctx, f, open)
+			return p.addPipe(ctx, f, spool.Named(name))
 		}
-		return p.add(f, open)
+		return p.add(f, func() (io.ReadCloser, error) { return os.Open(name) })
 	}
 	// Through a root, a link in a downloaded folder cannot pull in a private file.
 	root, err := os.OpenRoot(name)
@@ -84,40 +84,17 @@ func (p *Plan) addPath(ctx context.Context, name string, stdin io.Reader) error 
 	return p.addFolder(ctx, root, "")
 }
 
-// pipeHead is how much of a pipe is read before the vault is taken.
-const pipeHead = 32 << 20
-
-// addPipe reads ahead, because an import holds the vault, which the commands
-// that feed the pipe may need. They would wait for it, and it for them.
-func (p *Plan) addPipe(ctx context.Context, f File, open func() (io.ReadCloser, error)) error {
-	var pipe struct {
-		io.Reader
-		io.Closer
-	}
-	done := make(chan error, 1)
-	go func() {
-		r, err := open()
-		if err == nil {
-			var head []byte
-			head, err = io.ReadAll(io.LimitReader(r, pipeHead))
-			if pipe.Reader, pipe.Closer = bytes.NewReader(head), r; len(head) == pipeHead {
-				pipe.Reader = io.MultiReader(pipe.Reader, r)
-			}
-		}
-		done <- err
-	}()
-	select {
-	case <-ctx.Done():
+// addPipe reads to the end first, because an import holds the vault, which the
+// commands that feed the pipe may need. They would wait for it, and it for them.
+func (p *Plan) addPipe(ctx context.Context, f File, pipe io.Reader) error {
+	whole, err := spool.Drain(ctx, pipe, p.spoolDir, maxImport-p.Total)
+	if ctx.Err() != nil && err != nil {
 		return ctx.Err()
-	case err := <-done:
-		if pipe.Closer != nil {
-			p.held = append(p.held, pipe)
-		}
-		if err != nil {
-			return fail.New(nil, "cannot read %q: %w", f.Path, err).Hint("nothing was imported")
-		}
-		return p.add(f, func() (io.ReadCloser, error) { return io.NopCloser(pipe), nil })
+	} else if err != nil {
+		return fail.New(nil, "cannot read %q: %w", f.Path, err).Hint("nothing was imported")
 	}
+	p.held, f.Size = append(p.held, whole), whole.Size
+	return p.add(f, func() (io.ReadCloser, error) { return io.NopCloser(whole), nil })
 }
 
 func (p *Plan) addFolder(ctx context.Context, root *os.Root, folder string) error {
@@ -185,7 +162,7 @@ func (p *Plan) add(f File, open func() (io.ReadCloser, error)) error {
 	return nil
 }
 
-// counted holds a pipe or a growing file to the limit too.
+// counted holds a growing file to the limit too.
 type counted struct {
 	io.ReadCloser
 	plan *Plan

@@ -28,7 +28,7 @@ func (e entry) keys() []string {
 func parseEntry(raw []byte, line int) (entry, error) {
 	e := entry{line: line}
 	if raw[0] != '{' {
-		return e, AtLine(line, fail.New(errShape, "expected an object with a name and a text").
+		return e, atLine(line, fail.New(errShape, "expected an object with a name and a text").
 			Hint(`write each prompt as {"name": "…", "prompt": "…"}, or keep the file whole with --format text`))
 	}
 	v := valuesOf(raw, line)
@@ -83,14 +83,14 @@ func (c *collection) entryRow(e entry) error {
 	keys := e.keys()
 	at := c.options.findColumns(keys)
 	if !at.complete() {
-		return AtLine(e.line, c.options.errColumns(keys))
+		return atLine(e.line, c.options.errColumns(keys))
 	}
 	item, err := e.item(at)
 	if err == nil {
 		err = checkTitles(keys, at)
 	}
 	if err != nil {
-		return AtLine(e.line, err)
+		return atLine(e.line, err)
 	}
 	return c.row(item, strconv.Quote(keys[at.name]), strconv.Quote(keys[at.text]))
 }
@@ -195,7 +195,7 @@ func (c *collection) readList(v *values) (other []byte, err error) {
 			other = append(other, ',')
 		}
 		if first, other = false, append(other, raw...); len(other) > maxRow {
-			return AtLine(line, fail.New(errShape, "a list that holds no prompts is over the limit of %d MiB", maxRow>>20))
+			return atLine(line, fail.New(errShape, "a list that holds no prompts is over the limit of %d MiB", maxRow>>20))
 		}
 		return nil
 	})

@@ -106,16 +106,16 @@ func (c *collection) row(item Item, nameTitle, textTitle string) error {
 		c.result.Columns = fmt.Sprintf("names from %s, text from %s", nameTitle, textTitle)
 	}
 	if item.Name = strings.TrimSpace(item.Name); item.Name == "" {
-		return AtLine(item.Line, fail.New(nil, "the row has no name in %s", nameTitle).Hint("name it or take it out"))
+		return atLine(item.Line, fail.New(nil, "the row has no name in %s", nameTitle).Hint("name it or take it out"))
 	}
 	if len(item.Body) > maxRecord {
-		return AtLine(item.Line, errRecordLimit())
+		return atLine(item.Line, errRecordLimit())
 	}
 	if folder := path.Dir(c.file.Name); folder != "." {
 		item.Name = folder + "/" + item.Name
 	}
 	item.Tags = cleanTags(append(item.Tags, frontMatterTags(item.Body)...))
-	return AtLine(item.Line, c.emit(item))
+	return atLine(item.Line, c.emit(item))
 }
 
 // member is a field of a JSON object, with its value as it was written.

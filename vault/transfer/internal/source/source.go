@@ -185,8 +185,8 @@ func errRecordLimit() error {
 	return fail.New(nil, "the text is over the limit of 16 MiB for one record").Hint("split it or leave it out")
 }
 
-// AtLine names the line that err is about.
-func AtLine(line int, err error) error {
+// atLine names the line that err is about.
+func atLine(line int, err error) error {
 	if err == nil || line == 0 {
 		return err
 	}

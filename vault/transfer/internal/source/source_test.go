@@ -128,7 +128,7 @@ func TestFolder(t *testing.T) {
 	}
 	_ = os.Symlink("../private", filepath.Join(dir, "in/out"))
 	in := filepath.Join(dir, "in")
-	plan, err := NewPlan(t.Context(), []string{in, in + "/", filepath.Join(in, "a/rows.csv")}, nil)
+	plan, err := NewPlan(t.Context(), []string{in, in + "/", filepath.Join(in, "a/rows.csv")}, nil, "")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -151,7 +151,7 @@ func TestFolder(t *testing.T) {
 	if err := os.Truncate(filepath.Join(in, "empty.md"), maxImport+1); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := NewPlan(t.Context(), []string{in}, nil); err == nil || !strings.Contains(err.Error(), "2 GiB") {
+	if _, err := NewPlan(t.Context(), []string{in}, nil, ""); err == nil || !strings.Contains(err.Error(), "2 GiB") {
 		t.Errorf("past the limit: %v", err)
 	}
 }

@@ -56,7 +56,7 @@ func (c *collection) readTable(format Format) error {
 		default:
 			item, err := h.item(row, line)
 			if err != nil {
-				return AtLine(line, err)
+				return atLine(line, err)
 			}
 			if err := c.row(item, h.label(h.columns.name), h.label(h.columns.text)); err != nil {
 				return err

@@ -52,7 +52,7 @@ func (v *values) take(want byte) (bool, error) {
 
 func (v *values) cutShort(err error, line int) error {
 	if errors.Is(err, io.EOF) {
-		return AtLine(line, fail.New(errShape, "the JSON is not closed").Hint("the file may be cut short"))
+		return atLine(line, fail.New(errShape, "the JSON is not closed").Hint("the file may be cut short"))
 	}
 	return err
 }
@@ -60,7 +60,7 @@ func (v *values) cutShort(err error, line int) error {
 func (v *values) expect(want byte, what string) error {
 	ok, err := v.take(want)
 	if err == nil && !ok {
-		return AtLine(v.line, fail.New(errShape, "not valid JSON: expected %s", what))
+		return atLine(v.line, fail.New(errShape, "not valid JSON: expected %s", what))
 	}
 	return err
 }
@@ -99,11 +99,11 @@ func (v *values) eachKey(field func(key string) error) error {
 			return err
 		}
 		if raw[0] != '"' {
-			return AtLine(line, fail.New(errShape, "not valid JSON: expected a field's name in quotes"))
+			return atLine(line, fail.New(errShape, "not valid JSON: expected a field's name in quotes"))
 		}
 		key, err := unquote(raw)
 		if err != nil {
-			return AtLine(line, err)
+			return atLine(line, err)
 		}
 		if err := v.expect(':', "a colon"); err != nil {
 			return err
@@ -126,7 +126,7 @@ func (v *values) next() (raw []byte, line int, err error) {
 		if err = json.Unmarshal(raw, new(json.RawMessage)); errors.As(err, &syntax) {
 			line += bytes.Count(raw[:max(syntax.Offset-1, 0)], []byte("\n"))
 		}
-		return nil, line, AtLine(line, fail.New(errShape, "not valid JSON: %v", err).
+		return nil, line, atLine(line, fail.New(errShape, "not valid JSON: %v", err).
 			Hint("fix that line; JSON has no comments, Markdown fences or comma after the last field"))
 	}
 	return raw, line, nil
@@ -147,7 +147,7 @@ func (v *values) cut() (raw []byte, err error) {
 			return raw, v.in.UnreadByte()
 		}
 		if raw = append(raw, b); len(raw) > maxRow {
-			return nil, AtLine(start, errRecordLimit())
+			return nil, atLine(start, errRecordLimit())
 		}
 		switch {
 		case b == '\n':
@@ -165,7 +165,7 @@ func (v *values) cut() (raw []byte, err error) {
 		case inString:
 		case b == '[' || b == '{':
 			if depth++; depth+v.depth > maxDepth {
-				return nil, AtLine(v.line, fail.New(errShape, "the JSON is nested past the limit of depth %d", maxDepth))
+				return nil, atLine(v.line, fail.New(errShape, "the JSON is nested past the limit of depth %d", maxDepth))
 			}
 		case b == ']' || b == '}':
 			if depth--; depth <= 0 {
