@@ -113,14 +113,14 @@ func (k Key) Sign(digest Hash) []byte {
 	return append(compact[1:], compact[0])
 }
 
-// ErrSignature says that bytes are not the signature that they claim to be.
-var ErrSignature = errors.New("the signature is not valid")
+// errSignature says that bytes are not the signature that they claim to be.
+var errSignature = errors.New("the signature is not valid")
 
 // Verify checks that an account signed a digest, and gives the signature with v
 // as 27 or 28, since some wallets say 0 or 1. It refuses the twin with a high s (EIP-2).
 func Verify(account Address, digest Hash, signature []byte) ([]byte, error) {
 	if len(signature) != 65 {
-		return nil, ErrSignature
+		return nil, errSignature
 	}
 	v := signature[64]
 	if v < 2 {
@@ -128,13 +128,13 @@ func Verify(account Address, digest Hash, signature []byte) ([]byte, error) {
 	}
 	var s secp256k1.ModNScalar
 	if v != 27 && v != 28 || s.SetByteSlice(signature[32:64]) || s.IsOverHalfOrder() {
-		return nil, ErrSignature
+		return nil, errSignature
 	}
 	compact := append([]byte{v}, signature[:64]...)
 	defer clear(compact)
 	public, _, err := ecdsa.RecoverCompact(compact, digest[:])
 	if err != nil || addressOf(public) != account {
-		return nil, ErrSignature
+		return nil, errSignature
 	}
 	return append(signature[:64:64], v), nil
 }

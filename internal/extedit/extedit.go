@@ -23,8 +23,8 @@ import (
 	"coffer/internal/fail"
 )
 
-// ErrUnavailable says that no external editor can be used here.
-var ErrUnavailable = errors.New("no external editor")
+// errUnavailable says that no external editor can be used here.
+var errUnavailable = errors.New("no external editor")
 
 // Editor is the user's editor and a place for its file.
 type Editor struct {
@@ -36,7 +36,7 @@ type Editor struct {
 func Find(getenv func(string) string) (Editor, error) {
 	command := cmp.Or(strings.TrimSpace(getenv("VISUAL")), strings.TrimSpace(getenv("EDITOR")))
 	if command == "" {
-		return Editor{}, fail.New(ErrUnavailable, "neither VISUAL nor EDITOR is set").
+		return Editor{}, fail.New(errUnavailable, "neither VISUAL nor EDITOR is set").
 			Hint(`set one, as in EDITOR=nano or EDITOR="code --wait"`)
 	}
 	if dir := getenv("COFFER_EDIT_DIR"); dir != "" {
@@ -47,7 +47,7 @@ func Find(getenv func(string) string) (Editor, error) {
 			return Editor{command, dir}, nil
 		}
 	}
-	return Editor{}, fail.New(ErrUnavailable, "there is no memory-backed folder for the editor's file").
+	return Editor{}, fail.New(errUnavailable, "there is no memory-backed folder for the editor's file").
 		Hint("set COFFER_EDIT_DIR to a folder on a RAM disk, or use the built-in editor")
 }
 

@@ -61,7 +61,7 @@ func TestAFailureLeavesNothing(t *testing.T) {
 }
 
 func TestNoEditorIsAnErrorWithAHint(t *testing.T) {
-	if _, err := Find(func(string) string { return "" }); !errors.Is(err, ErrUnavailable) {
+	if _, err := Find(func(string) string { return "" }); !errors.Is(err, errUnavailable) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -4,7 +4,6 @@ package grimoire
 
 import (
 	"bytes"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,7 +13,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"coffer/internal/embedding"
 	"coffer/internal/eth"
 	"coffer/internal/jsonrpc"
 )
@@ -22,7 +20,7 @@ import (
 // The limits of an entry.
 const (
 	MaxContent = 64 << 10
-	MaxWord    = 256 // bytes in any other string
+	maxWord    = 256 // bytes in any other string
 	MaxList    = 32  // tags, or claims
 )
 
@@ -80,52 +78,6 @@ func (c Claim) valid() bool {
 		c.Kind == Block && (len(data) == 32 || notNumber == nil))
 }
 
-// Vector is an embedding.
-type Vector []float32
-
-// UnmarshalJSON reads the numbers without reflection, as they are most of a file.
-func (v *Vector) UnmarshalJSON(data []byte) error {
-	list, isList := strings.CutPrefix(string(data), "[")
-	if list = strings.TrimSpace(strings.TrimSuffix(list, "]")); list == "" || list == "null" {
-		return nil
-	}
-	size := strings.Count(list, ",") + 1
-	if size > embedding.MaxDimensions {
-		return errors.New("the embedding is past the limit of 8,192 numbers")
-	}
-	*v = make(Vector, 0, size)
-	for number := range strings.SplitSeq(list, ",") {
-		// By way of a double, as a JavaScript signer rounds it.
-		x, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
-		if !isList || err != nil || math.Abs(x) > math.MaxFloat32 {
-			return errors.New("the embedding is not a list of 32-bit numbers")
-		}
-		*v = append(*v, float32(x))
-	}
-	return nil
-}
-
-// Bytes is the numbers as big-endian float32. Minus zero is zero, since JSON.stringify drops its sign.
-func (v Vector) Bytes() []byte {
-	b := make([]byte, 0, 4*len(v))
-	for _, x := range v {
-		if x == 0 {
-			x = 0
-		}
-		b = binary.BigEndian.AppendUint32(b, math.Float32bits(x))
-	}
-	return b
-}
-
-// VectorOf undoes Vector.Bytes.
-func VectorOf(b []byte) Vector {
-	v := make(Vector, len(b)/4)
-	for i := range v {
-		v[i] = math.Float32frombits(binary.BigEndian.Uint32(b[4*i:]))
-	}
-	return v
-}
-
 func decode[T any](data []byte) (value T, err error) {
 	if !utf8.Valid(data) {
 		return value, errors.New("it is not UTF-8; save the file as UTF-8")
@@ -158,7 +110,7 @@ func (e *Entry) Check() error {
 		return errors.New(`it needs an "embedding" and an "embedding_model"`)
 	case len(e.Tags) > MaxList || len(e.Claims) > MaxList:
 		return errors.New("it is past the limit of 32 tags or claims")
-	case slices.ContainsFunc(e.Labels(), func(s string) bool { return len(s) > MaxWord }):
+	case slices.ContainsFunc(e.Labels(), func(s string) bool { return len(s) > maxWord }):
 		return errors.New("an id, tag or name in it is past the limit of 256 bytes")
 	case slices.ContainsFunc(e.Claims, func(c Claim) bool { return !c.valid() }):
 		return errors.New(`a claim is not a block, transaction or contract with its "chain_id" and "value"`)

@@ -28,8 +28,8 @@ const (
 	patience = 5 * time.Second
 )
 
-// ErrNone says that no process holds the vault.
-var ErrNone = errors.New("the vault is not being held unlocked")
+// errNone says that no process holds the vault.
+var errNone = errors.New("the vault is not being held unlocked")
 
 // Holder is the place of one vault's background process.
 type Holder struct{ socket string }
@@ -74,7 +74,7 @@ func (h Holder) Ticket(ctx context.Context) ([]byte, error) {
 // Stop has the process wipe the ticket and end, and reports whether there was one.
 func (h Holder) Stop(ctx context.Context) (bool, error) {
 	_, err := h.ask(ctx, askStop)
-	if errors.Is(err, ErrNone) {
+	if errors.Is(err, errNone) {
 		return false, nil
 	}
 	return err == nil, err
@@ -94,7 +94,7 @@ func (h Holder) ask(ctx context.Context, request byte) ([]byte, error) {
 			Hint(`it may be suspended; end the process "coffer hold"`)
 	}
 	if err != nil { // it expired just now
-		return nil, ErrNone
+		return nil, errNone
 	}
 	return ticket, nil
 }

@@ -53,7 +53,7 @@ func awaitEnd(t *testing.T, process *os.Process) {
 
 func holds(t *testing.T, h Holder, want string) {
 	t.Helper()
-	if got, err := h.Ticket(t.Context()); string(got) != want || errors.Is(err, ErrNone) != (want == "") {
+	if got, err := h.Ticket(t.Context()); string(got) != want || errors.Is(err, errNone) != (want == "") {
 		t.Fatalf("got %q, %v; want %q", got, err, want)
 	}
 }

@@ -22,6 +22,6 @@ func (Holder) Check() error {
 
 func (h Holder) prepare(*exec.Cmd) error { return h.Check() }
 
-func (Holder) dial(context.Context) (net.Conn, error) { return nil, ErrNone }
+func (Holder) dial(context.Context) (net.Conn, error) { return nil, errNone }
 
 func ownedBy(*net.UnixConn, int) bool { return false }

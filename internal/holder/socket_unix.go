@@ -73,18 +73,18 @@ func (h Holder) prepare(cmd *exec.Cmd) error {
 func (h Holder) dial(ctx context.Context) (net.Conn, error) {
 	// Most commands run with nothing held, and this spares them the network poller.
 	if _, err := os.Lstat(h.socket); err != nil {
-		return nil, ErrNone
+		return nil, errNone
 	}
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", h.socket)
 	if errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, fs.ErrNotExist) {
-		return nil, ErrNone
+		return nil, errNone
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the process that holds the vault unlocked: %w", err)
 	}
 	if !ownedBy(conn.(*net.UnixConn), os.Getuid()) {
 		_ = conn.Close()
-		return nil, ErrNone
+		return nil, errNone
 	}
 	return conn, nil
 }

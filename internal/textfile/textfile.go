@@ -10,9 +10,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
-	"os"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -22,12 +20,12 @@ import (
 )
 
 var (
-	// ErrCodePage marks bytes that are not valid in the encoding they were read as.
-	ErrCodePage = errors.New("unknown code page")
+	// errCodePage marks bytes that are not valid in the encoding they were read as.
+	errCodePage = errors.New("unknown code page")
 	// ErrBinary marks input that is not text in any encoding.
 	ErrBinary = errors.New("not text")
-	// ErrTooLarge marks input past the limit given to ReadAll or ReadFile.
-	ErrTooLarge = errors.New("too large")
+	// errTooLarge marks input past the limit given to ReadAll or ReadFile.
+	errTooLarge = errors.New("too large")
 )
 
 // Form is how a text was saved.
@@ -147,14 +145,14 @@ func (t *Reader) fill() error {
 	case t.decoding:
 		return t.invalid("a byte is not valid")
 	}
-	return fail.New(ErrCodePage, "line %d: byte 0x%02X is not UTF-8, and the file does not say which code page it uses", t.line, buf[0]).
+	return fail.New(errCodePage, "line %d: byte 0x%02X is not UTF-8, and the file does not say which code page it uses", t.line, buf[0]).
 		Hint("save it as UTF-8, or name the code page if the command has --encoding (such as windows-1252)")
 }
 
 func errBinary() error { return fail.New(ErrBinary, "this is a binary file, not text") }
 
 func (t *Reader) invalid(what string) error {
-	return fail.New(ErrCodePage, "line %d: %s in %s", t.line, what, t.form.Encoding).
+	return fail.New(errCodePage, "line %d: %s in %s", t.line, what, t.form.Encoding).
 		Hint("the file is damaged or in another encoding; save it as UTF-8")
 }
 
@@ -184,49 +182,4 @@ func validPrefix(b []byte) bool {
 		}
 	}
 	return utf8.Valid(b)
-}
-
-// Decode is NewReader for bytes in memory. Plain UTF-8 is returned without a
-// copy, so that a secret read this way can still be wiped.
-func Decode(data []byte, codePage string) ([]byte, Form, error) {
-	if codePage == "" && utf8.Valid(data) && bytes.IndexByte(data[:min(len(data), window)], 0) < 0 {
-		text, bom := bytes.CutPrefix(data, []byte("\uFEFF"))
-		return text, Form{Encoding: utf8Name, BOM: bom}, nil
-	}
-	t, err := newReader(bytes.NewReader(data), codePage, max(window, min(len(data)+1, 1<<20)))
-	if err != nil {
-		return nil, Form{}, err
-	}
-	text, err := io.ReadAll(t)
-	if err != nil {
-		return nil, Form{}, err
-	}
-	return text, t.form, nil
-}
-
-// ReadAll decodes all of r, and refuses more than limit bytes of input.
-func ReadAll(r io.Reader, limit int64, codePage string) ([]byte, Form, error) {
-	data, err := io.ReadAll(io.LimitReader(r, limit+1))
-	if err != nil {
-		return nil, Form{}, err
-	}
-	if int64(len(data)) > limit {
-		return nil, Form{}, fail.New(ErrTooLarge, "it is over the limit of %d bytes", limit)
-	}
-	return Decode(data, codePage)
-}
-
-// ReadFile reads a small Unicode file such as a key, a card or a token. Its
-// errors name the path.
-func ReadFile(path string, limit int64) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	text, _, err := ReadAll(f, limit, "")
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
 }

@@ -77,11 +77,11 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		class      error
 		want       string
 	}{
-		{"", "one\ntwo\ncaf\xe9\n", ErrCodePage, "line 3: byte 0xE9"},
-		{"", "cut \xe2\x82", ErrCodePage, "line 1"},
-		{"", "\xff\xfea\x00\n\x00b", ErrCodePage, "line 2"},
-		{"", "\xff\xfea\x00\x00\xd8b\x00", ErrCodePage, "UTF-16LE"},
-		{"windows-1252", "ok\n\x81", ErrCodePage, "line 2"},
+		{"", "one\ntwo\ncaf\xe9\n", errCodePage, "line 3: byte 0xE9"},
+		{"", "cut \xe2\x82", errCodePage, "line 1"},
+		{"", "\xff\xfea\x00\n\x00b", errCodePage, "line 2"},
+		{"", "\xff\xfea\x00\x00\xd8b\x00", errCodePage, "UTF-16LE"},
+		{"windows-1252", "ok\n\x81", errCodePage, "line 2"},
 		{"", "\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", ErrBinary, "binary"},
 		{"", "\x00\x00\x00\x01Bud1" + strings.Repeat("\x00", 5000), ErrBinary, "binary"},
 		{"cp1252", "%PDF-1.4\n%\xe2\xe3" + strings.Repeat("obj\n", 2000) + "\x00\x9c", ErrBinary, "binary"},
@@ -94,7 +94,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 	if CheckCodePage("klingon") == nil {
 		t.Error("an unknown code page was accepted")
 	}
-	if _, _, err := ReadAll(strings.NewReader("12345"), 4, ""); !errors.Is(err, ErrTooLarge) {
+	if _, _, err := ReadAll(strings.NewReader("12345"), 4, ""); !errors.Is(err, errTooLarge) {
 		t.Errorf("past the limit: %v", err)
 	}
 }

@@ -34,7 +34,7 @@ func (f Firmware) atLeast(major, minor byte) bool {
 // The factory's codes.
 const (
 	DefaultPIN = "123456"
-	DefaultPUK = "12345678"
+	defaultPUK = "12345678"
 )
 
 // Policy says when a key wants the PIN and a touch, in the card's own numbers.
@@ -89,7 +89,7 @@ type session struct {
 func NewCard(serial uint32, firmware Firmware) *Card {
 	c := &Card{
 		serial: serial, firmware: firmware, attester: newAttester(),
-		pin: code{DefaultPIN, fullTries}, puk: code{DefaultPUK, fullTries},
+		pin: code{DefaultPIN, fullTries}, puk: code{defaultPUK, fullTries},
 		managementKey: bytes.Repeat([]byte{1, 2, 3, 4, 5, 6, 7, 8}, 3), managementAlg: alg3DES,
 		keys: map[byte]*slotKey{}, objects: map[string][]byte{},
 	}

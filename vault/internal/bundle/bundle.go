@@ -17,13 +17,13 @@ import (
 
 // The limits of VCP's SDK.
 const (
-	MaxManifest = 64 << 10
-	MaxContent  = 256 << 10
-	MaxLife     = 90 * 24 * time.Hour
+	maxManifest = 64 << 10
+	maxContent  = 256 << 10
+	maxLife     = 90 * 24 * time.Hour
 	Skew        = 5 * time.Minute
 
 	// MaxFile leaves room for every byte to be written as \u0000.
-	MaxFile = 6*(MaxManifest+MaxContent) + 128<<10
+	MaxFile = 6*(maxManifest+maxContent) + 128<<10
 )
 
 // Manifest holds the fields that Coffer acts on.
@@ -82,10 +82,10 @@ func Parse(data []byte) (*Bundle, error) {
 }
 
 func assemble(manifest signedjson.Object, content string) (*Bundle, error) {
-	if len(content) > MaxContent {
+	if len(content) > maxContent {
 		return nil, errors.New("the content is over the limit of 256 KiB")
 	}
-	if len(manifest.Encode(signedjson.PythonUTF8)) > MaxManifest {
+	if len(manifest.Encode(signedjson.PythonUTF8)) > maxManifest {
 		return nil, errors.New("the manifest is over the limit of 64 KiB")
 	}
 	b := &Bundle{Content: content, whole: manifest}
@@ -163,7 +163,7 @@ func (b *Bundle) CheckContent() (string, error) {
 // may be five minutes ahead, but an expiry is never stretched.
 func (b *Bundle) CheckTimes(now time.Time) error {
 	switch early := now.Add(Skew); {
-	case b.Expires.Sub(b.IssuedAt) > MaxLife:
+	case b.Expires.Sub(b.IssuedAt) > maxLife:
 		return errors.New("it claims a life of over 90 days")
 	case early.Before(b.IssuedAt):
 		return fmt.Errorf("issued in the future, at %s", b.IssuedAt.Format(time.RFC3339))

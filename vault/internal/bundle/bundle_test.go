@@ -74,8 +74,8 @@ func TestAnyChangeIsNoticed(t *testing.T) {
 		{`"1.0.0"`, `1`, "cannot be a JSON number"},
 		{`"id": "example.test"`, `"id": "a:b\u001b"`, "not spelt like"},
 		{`"exp": "2026`, `"exp": "next`, "not a time"},
-		{"Be brief", strings.Repeat("x", MaxContent), "256 KiB"},
-		{"cl100k_base", strings.Repeat("x", MaxManifest), "64 KiB"},
+		{"Be brief", strings.Repeat("x", maxContent), "256 KiB"},
+		{"cl100k_base", strings.Repeat("x", maxManifest), "64 KiB"},
 	} {
 		if err := check([]byte(strings.Replace(file, c[0], c[1], 1)), trusted); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%.40s: %v", c[1], err)
@@ -104,7 +104,7 @@ func TestTimes(t *testing.T) {
 	if b.NotBefore = noon.Add(Skew + 1); b.CheckTimes(noon) == nil {
 		t.Error("valid before nbf")
 	}
-	if b.NotBefore, b.Expires = noon, noon.Add(MaxLife+1); b.CheckTimes(noon) == nil {
+	if b.NotBefore, b.Expires = noon, noon.Add(maxLife+1); b.CheckTimes(noon) == nil {
 		t.Error("valid for over 90 days")
 	}
 }

@@ -28,7 +28,7 @@ type object = signedjson.Object
 // Sign makes a bundle with a new jti. The caller has scanned the content,
 // which is what the issuer attests as its own auditor.
 func Sign(d Draft, key ed25519.PrivateKey) (*Bundle, error) {
-	if d.Life <= 0 || d.Life > MaxLife {
+	if d.Life <= 0 || d.Life > maxLife {
 		return nil, errors.New("a bundle's life must be above zero and at most 90 days")
 	}
 	content, err := Canonical(d.Content)

@@ -15,8 +15,8 @@ import (
 	"coffer/vault/internal/signedjson"
 )
 
-// MaxCRL is the size in bytes above which a CRL is refused.
-const MaxCRL = 1 << 20
+// maxCRL is the size in bytes above which a CRL is refused.
+const maxCRL = 1 << 20
 
 // DefaultReason stands in for a reason that is missing or unknown.
 const DefaultReason = "issuer_request"
@@ -95,9 +95,9 @@ type CRL struct {
 	Entries               []Entry
 }
 
-// OpenCRL reads a list and verifies that issuer signed it.
-func OpenCRL(data []byte, issuer Issuer) (*CRL, error) {
-	if len(data) > MaxCRL {
+// openCRL reads a list and verifies that issuer signed it.
+func openCRL(data []byte, issuer Issuer) (*CRL, error) {
+	if len(data) > maxCRL {
 		return nil, errTooLarge
 	}
 	var fields crlFields
@@ -136,7 +136,7 @@ func SignCRL(issuer string, entries []Entry, published, next time.Time, key ed25
 		return nil, err
 	}
 	file := signed.Indented()
-	if len(file) > MaxCRL {
+	if len(file) > maxCRL {
 		return nil, errTooLarge
 	}
 	return file, nil

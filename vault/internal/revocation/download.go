@@ -85,7 +85,7 @@ func (f *Fetcher) download(ctx context.Context, issuer Issuer, uri string) ([]by
 	if response.StatusCode != http.StatusOK {
 		return nil, fmt.Errorf("the CRL's server answered %d", response.StatusCode)
 	}
-	data, err := io.ReadAll(io.LimitReader(response.Body, MaxCRL+1))
+	data, err := io.ReadAll(io.LimitReader(response.Body, maxCRL+1))
 	if err != nil {
 		return nil, unavailable(err)
 	}

@@ -106,7 +106,7 @@ func (f *Fetcher) fetch(ctx context.Context, key string, issuer Issuer, uri stri
 	if err != nil {
 		return err
 	}
-	crl, err := OpenCRL(data, issuer)
+	crl, err := openCRL(data, issuer)
 	if err != nil {
 		return err
 	}

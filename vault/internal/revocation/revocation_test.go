@@ -88,11 +88,11 @@ func TestCRLFromAServer(t *testing.T) {
 	pad := func(size int) []byte { return append(crlFile(0), bytes.Repeat([]byte(" "), size-len(crlFile(0)))...) }
 	unsigned := must(signedjson.Parse(crlFile(0))).Without("signature").Indented()
 	for want, file := range map[string][]byte{
-		"good crl not on":            pad(MaxCRL),
+		"good crl not on":            pad(maxCRL),
 		"revoked crl content_unsafe": crlFile(-48*time.Hour, listed),
 		"revoked crl issuer_request": crlFile(0, Entry{BundleID: subject.ID, Reason: "périmé"}),
 
-		"unknown fail_closed the CRL is over the limit":          pad(MaxCRL + 1),
+		"unknown fail_closed the CRL is over the limit":          pad(maxCRL + 1),
 		"unknown fail_closed the CRL is not signed":              unsigned,
 		"unknown fail_closed the CRL is not signed by a trusted": bytes.Replace(crlFile(0, listed), []byte(`"one"`), []byte(`"two"`), 1),
 		"unknown fail_closed the CRL is from":                    must(SignCRL("other.test", nil, noon, noon.Add(time.Hour), private)),
@@ -278,7 +278,7 @@ func FuzzCRLAndProof(f *testing.F) {
 	f.Add(must(SignProof("example.test", Revoked, noon, private)).Indented())
 	q := query("")
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if crl, err := OpenCRL(data, q.Issuer); err == nil && (len(crl.Entries) != 1 || crl.Entries[0] != listed) {
+		if crl, err := openCRL(data, q.Issuer); err == nil && (len(crl.Entries) != 1 || crl.Entries[0] != listed) {
 			t.Fatalf("a changed list verifies: %s", data)
 		}
 		if state, _ := checkProof(data, noon, q.KeysOf); state == Good {
