@@ -90,7 +90,7 @@ func TestRecoveryInOneRoomAndByMail(t *testing.T) {
 	term.Press("x").See("Save the request").Press("enter").See("read them this check code")
 	code := checkCodeOn(t, term)
 	away := r.alsoWith("COFFER_VAULT="+r.path("none")).open("recover", "approve", "work-request.txt")
-	away.See("Which are you?").Type("Ibis\r").See("Vault    work", "laptop stolen", "call the convener yourself", "Check code:")
+	away.See("Which are you?").Type("Ibs\r").See("Ibs\nThe members are").Type("Ibis\r").See("Vault    work", "laptop stolen", "call the convener yourself", "Check code:")
 	away.Type("12345\r").See("has 25 digits").Type(code + "\r").See("Give the vault to that key?").Type("y\r").See("Send approval-1.txt")
 	approval, err := os.ReadFile(r.path("approval-1.txt"))
 	if away.Exit() != 0 || err != nil {
@@ -214,4 +214,23 @@ func TestAMembersKeyIsNotTakenForTheNewOneUnasked(t *testing.T) {
 	term.See("Step 2 of 4", "ssh-agent").Press("down", "enter").See("Key name").Press("ctrl+s").See("the key of the member heron")
 	agreed := term.Press("y").See("0 of 3 approvals").Press("enter").See("heron, do you approve?").Press("y")
 	r.quit(agreed.See("1 of 3 approvals"))
+}
+
+func TestAMemberAtTheShellHasThreeTriesAtAPassphrase(t *testing.T) {
+	t.Parallel()
+	r := newCouncilRoom(t, nil)
+	r.run("", "recover", "start", "--drill", "--out", "drill.txt")
+	slip := func(times int) *ptyrig.Terminal {
+		term := r.open("recover", "approve", "drill.txt", "--member", "jay")
+		for asked := 1; ; asked++ {
+			term.Until("the question", func(screen string) bool { return strings.Count(screen, "Passphrase:") == asked })
+			if term.Type("jay's wirds\r"); asked == times {
+				return term
+			}
+		}
+	}
+	slip(1).See("Try again.\nPassphrase:").Type("jay's words\r").See("Check code:").Press("ctrl+c").Exit()
+	if code := slip(3).See("does not open the share of jay").Exit(); code != 2 {
+		t.Errorf("exit code %d", code)
+	}
 }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/term"
 
 	"coffer/internal/fail"
+	"coffer/signer"
 )
 
 var errNoTerminal = errors.New("there is no terminal to ask at")
@@ -85,4 +86,18 @@ func (a *app) confirm(ctx context.Context, format string, args ...any) error {
 		return errors.New("not confirmed; nothing was changed")
 	}
 	return err
+}
+
+// retyping gives attempt three tries at a passphrase that is typed. After a
+// slip, people type it again without looking, and a shell would keep it in its history.
+func retyping[T any](a *app, attempt func() (T, error)) (T, error) {
+	for tries := 1; ; tries++ {
+		result, err := attempt()
+		typed := a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == ""
+		if !typed || tries == 3 || !errors.Is(err, signer.ErrWrongKey) {
+			return result, err
+		}
+		a.phrase = nil
+		a.say("That is not the passphrase. Try again.")
+	}
 }

@@ -79,7 +79,7 @@ KEY is one of the flags below. With --paper you get a code to write down.`,
 			memberJSON
 			PaperCode string `json:"paper_code,omitempty"`
 		}{describeMember(member.Identity), code},
-			"Made the card of %s.\nSend %s to the vault's owner, and read them its id: %s\nKeep what you made it with: you may need it years from now.",
+			"Made the card of %s.\nSend %s to the vault's owner.\nCall them, and read out its id: %s\nKeep what you made it with: you may need it years from now.",
 			member.Identity, out.name(), recovery.ShortID(member.Public.ID()))
 	}
 	return cmd

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,10 +28,11 @@ func init() {
 			Long: `On its own, this leads the council through a recovery, screen by screen. It needs
 no key. The subcommands do the same by mail, and the two ways can be mixed.`,
 			Example: `  coffer recover                                       in one room
+  coffer recover --vault backup.coffer                 on a new machine
   coffer recover start --ssh --out request.txt         the convener
   coffer recover approve request.txt --out mine.txt    each member
   coffer recover finish request.txt approvals/         the convener`,
-			Args: unknownCommand,
+			Args: recoverArgs,
 			RunE: func(cmd *cobra.Command, _ []string) error {
 				if !isTerminal(a.stdin) || !isTerminal(a.stdout) {
 					return fail.New(fail.ErrUsage, "the guided recovery needs a terminal").Hint(`without one, use "coffer recover start"`)
@@ -45,6 +48,18 @@ no key. The subcommands do the same by mail, and the two ways can be mixed.`,
 		cmd.AddCommand(recoverStartCommand(a), recoverApproveCommand(a), recoverFinishCommand(a))
 		return cmd
 	})
+}
+
+// recoverArgs guides someone who gives "recover" the file that they hold.
+func recoverArgs(cmd *cobra.Command, args []string) error {
+	err := unknownCommand(cmd, args)
+	if info, missing := os.Stat(optional(args, 0)); missing != nil || info.IsDir() {
+		return err
+	}
+	file := text.ShellWord(args[0])
+	return fail.New(nil, "%w", err).
+		Hint("to answer a request: coffer recover approve %s", file).
+		Hint("to recover a backup: coffer recover --vault %s", file)
 }
 
 func memberNames(members []signer.Identity) []string {
@@ -206,13 +221,12 @@ request could replace that too.`,
 			err = request.CheckCode(*code)
 		}
 		if err == nil && *name == "" && key.kind() == "" && !key.paper && a.interactive() {
-			a.say("The members are %s.", recovery.Names(request.Council.Cards()))
-			*name, err = a.askLine(ctx, "Which are you? ")
+			*name, err = a.askMember(ctx, request)
 		}
 		if err != nil {
 			return err
 		}
-		seat, err := request.Sit(ctx, *name, signers...)
+		seat, err := retyping(a, func() (*recovery.Seat, error) { return request.Sit(ctx, *name, signers...) })
 		if err != nil {
 			return err
 		}
@@ -232,6 +246,19 @@ request could replace that too.`,
 		return a.report(result, "Approved. Send %s to the convener; only the new key can read it.", out.name())
 	}
 	return cmd
+}
+
+// askMember asks until the answer is a member's name, or empty for whoever has a key here.
+func (a *app) askMember(ctx context.Context, request *recovery.Request) (string, error) {
+	a.say("Your key first opens the request for you to read. That approves nothing.")
+	cards := request.Council.Cards()
+	for {
+		a.say("The members are %s.", recovery.Names(cards))
+		name, err := a.askLine(ctx, "Which are you? ")
+		if err != nil || name == "" || slices.ContainsFunc(cards, func(card signer.Identity) bool { return strings.EqualFold(card.Name, name) }) {
+			return name, err
+		}
+	}
 }
 
 // consent shows the request as the member's own share names it. With no

@@ -102,7 +102,7 @@ func (a *app) resumeCeremony(ctx context.Context, request *recovery.Request, key
 	if !request.IsDrill() && a.interactive() {
 		a.say("The new key reads the approvals: %s", request.Successor)
 	}
-	return council.Resume(ctx, a.file(), request, signers...)
+	return retyping(a, func() (*council.Ceremony, error) { return council.Resume(ctx, a.file(), request, signers...) })
 }
 
 func (a *app) handIn(ctx context.Context, c *council.Ceremony, paths []string) (*finishJSON, error) {

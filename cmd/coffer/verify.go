@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"coffer/internal/fail"
 	"coffer/internal/text"
 	"coffer/vault"
 )
@@ -28,7 +29,9 @@ func verifyCommand(a *app) *cobra.Command {
 record, and the records against the log. Damage exits 3 and is named.
 
 This machine refuses an older copy, or another vault, at a path it knows. After
-restoring a backup on purpose, --accept checks the file, takes it and logs that.`,
+restoring a backup on purpose, --accept checks the file, takes it and logs that.
+
+This needs a key. Without one, "coffer audit verify" checks the log.`,
 		Example:    "  coffer verify\n  cp backup.coffer ~/.local/share/coffer/main.coffer && coffer verify --accept",
 		Args:       cobra.NoArgs,
 		SuggestFor: []string{"check", "fsck"},
@@ -45,6 +48,8 @@ restoring a backup on purpose, --accept checks the file, takes it and logs that.
 			}
 		case errors.Is(err, vault.ErrDamaged):
 			result.Faults = append(result.Faults, err.Error())
+		case errors.Is(err, vault.ErrUnlock):
+			return fail.New(nil, "%w", err).Hint(`without a key, "coffer audit verify" checks the log`)
 		case err != nil:
 			return err
 		}

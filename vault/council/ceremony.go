@@ -40,6 +40,11 @@ func Inspect(ctx context.Context, f vault.File) (vault.Info, error) {
 	switch {
 	case errors.Is(err, vault.ErrDamaged):
 		return info, withoutAKey(ctx, f, err)
+	case errors.Is(err, vault.ErrNoVault):
+		// The usual advice, to make a new one, is the last thing to do here.
+		return info, fail.New(err, "there is no vault at %s", f.Path).
+			Hint("a recovery needs the vault's file or a backup: name it with --vault FILE").
+			Hint(`a member who was sent a request runs "coffer recover approve FILE"`)
 	case err == nil && info.Council == nil:
 		return info, fail.New(ErrNoCouncil, "this vault has no council, so only its own keys can open it").
 			Hint(`while one of them works, set a council up with "coffer council set"`).
