@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 
+	"coffer/internal/keytext"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/signer/passphrase"
@@ -35,11 +36,12 @@ func init() {
 
 func councilBanner(ctx context.Context, s *session) (string, error) {
 	status, err := council.PublicStatus(ctx, s.file)
-	switch {
-	case err != nil:
+	if err != nil {
 		return "", err
-	case status.Council == nil && len(status.Keys) == 1:
-		return "One key and no council: if the key is lost, so is the vault. Press 5.", nil
+	}
+	switch only := keytext.NoSpare(status.Keys); {
+	case status.Council == nil && only != "":
+		return keytext.Sentence(only+" and no council: if it is lost, so is the vault") + " Press 4 or 5.", nil
 	case slices.ContainsFunc(status.Unfinished, func(r *recovery.Request) bool { return !r.IsDrill() }):
 		return "Someone has asked the council to give this vault to a new key. Press 5.", nil
 	}

@@ -22,7 +22,7 @@ func TestKeysAreAddedReplacedAndRemoved(t *testing.T) {
 	o := operatorWith(t, "note", "kept")
 	spare := o.agent.AddKey("ed25519")
 	term := o.open().See("note").Press("4").See("created with ssh", "It is the only key")
-	term.Press("d").See("the last key cannot be removed")
+	term.Press("d").See("the last key cannot be removed", "replace it with r")
 
 	term.Press("n").See("should also open").Press("down", "enter").See("Key name").Press("ctrl+s").See(`named "ssh" already`)
 	term.Press("ctrl+u").Type("spare").Press("ctrl+s").See("added spare")
@@ -133,4 +133,18 @@ func TestKeysChangeInAVaultThatWasKeptUnlocked(t *testing.T) {
 	o.run("", "unlock", "--for", "2m")
 	defer o.run("", "lock")
 	o.quit(o.open().See("note").Press("4").See("created with ssh").Press("R").See("sealed again").Press("y").See("Epoch 2: resealed").Press("enter"))
+}
+
+func TestABackupIsWrittenAndOverwritesNothing(t *testing.T) {
+	t.Parallel()
+	o := operatorWith(t, "note", "kept")
+	taken := o.write("taken", "mine")
+	term := o.open().See("note").Press(":").Type("backup").See("▸ Keys: Write a backup").Press("enter").See("work-20")
+	term.Press("ctrl+u").Type("taken").Press("enter").See("exists already; name another file")
+	term.Press("ctrl+u").Type("copy.coffer").Press("enter").See("Wrote and verified copy.coffer: 1 record")
+	o.quit(term)
+	o.alsoWith("COFFER_VAULT="+o.path("copy.coffer")).holds("note", "kept")
+	if kept, err := os.ReadFile(taken); err != nil || string(kept) != "mine" {
+		t.Errorf("the other file holds %q, %v", kept, err)
+	}
 }

@@ -44,6 +44,7 @@ func TestYubiKeySetUpAndUnlock(t *testing.T) {
 			answer("(1 try left)", "246810")
 			term.See("Touch YubiKey").Press("esc").Gone("Touch YubiKey").See("The vault is locked")
 			touch <- false
+			term.Gone("not here")
 
 			term.Press("enter")
 			answer("3 tries left", "246810")
@@ -53,11 +54,38 @@ func TestYubiKeySetUpAndUnlock(t *testing.T) {
 			touch <- true
 			term.See("yubikey ●")
 
-			term.Press("R", "y").See("3 tries left").Press("esc").Gone("tries left").See("epoch 1")
+			term.Press("R", "y").See("to rotate the data key", "3 tries left").Press("esc").Gone("tries left").See("epoch 1")
 			o.quit(term)
 			if sent := other.State().PINsSent; len(sent) > 0 {
 				t.Errorf("the other card got %q", sent)
 			}
 		})
 	}
+}
+
+func TestASpareYubiKeyWithOnePort(t *testing.T) {
+	t.Parallel()
+	readers, o := cardrig.Start(t), newOperator(t)
+	first, spare := cardrig.NewCard(1111111, cardrig.Firmware57), cardrig.NewCard(2222222, cardrig.Firmware57)
+	first.SetPIN("246810", 3)
+	spare.SetPIN("135791", 3)
+	readers.Insert(first)
+	o.env = append(o.env, readers.Env())
+	o.alsoWith("COFFER_PIN_FILE="+o.write("pin", "246810")).run("", "init", "--piv")
+
+	term := o.open().See("tries left").Type("246810\r").See("One key and no council").Press("4").See("created with")
+	add := func() {
+		term.Press("n").See("First confirm with your key, to add another", "tries left").Type("246810\r")
+		term.See("▸ A YubiKey").Press("enter").See("YubiKey 1111111 opens this vault already")
+	}
+	add()
+	term.Press("down", "enter").See("Key name").Press("ctrl+s").See("Make a new key").Press("enter").See("tries left").Type("246810\r")
+	term.See("Use this key").Press("enter").See("so it is no spare").Press("enter").See("One YubiKey and no council")
+
+	add()
+	term.Press("enter").See("It is not there yet")
+	readers.Remove(first)
+	readers.Insert(spare)
+	term.Press("enter").See("Key name").Press("ctrl+u").Type("spare").Press("ctrl+s").See("PIN for YubiKey 2222222").Type("135791\r")
+	o.quit(term.See("Use this key").Press("enter").See("added spare").Gone("no council"))
 }

@@ -116,12 +116,15 @@ not here, from the public card that their "coffer council card" made.`,
 		if err != nil {
 			return err
 		}
-		added, err := key.enrol(ctx, name, signer.Enrol)
+		added, err := key.enrolAfterUnlock(ctx, name, info.Keys)
 		if err != nil {
 			return err
 		}
 		if err := v.AddKey(ctx, added); err != nil {
 			return err
+		}
+		if keytext.SharesCard(info.Keys, added.Key) {
+			a.say("Warning: %s.", keytext.SameCard)
 		}
 		return a.reportKey(ctx, added.Identity, "")
 	}

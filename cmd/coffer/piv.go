@@ -15,6 +15,7 @@ import (
 	"coffer/internal/textfile"
 	"coffer/signer"
 	"coffer/signer/piv"
+	"coffer/vault"
 )
 
 func init() {
@@ -35,12 +36,9 @@ func init() {
 // It obeys the --piv-… flags of cmd, which may be nil or lack them.
 func (a *app) pivSigner(cmd *cobra.Command, serial string) (*piv.Signer, error) {
 	config := piv.Config{Defaults: a.yes, Tell: func(notice piv.Notice) { fmt.Fprintln(a.stderr, keytext.Sentence(notice.Text)) }}
-	if serial != "" {
-		number, err := strconv.ParseUint(strings.ReplaceAll(serial, " ", ""), 10, 32)
-		if err != nil || number == 0 {
-			return nil, fail.New(fail.ErrUsage, "%q is not a YubiKey's serial number", serial).Hint(`it is printed on the key, and "ykman list" shows it`)
-		}
-		config.Serial = uint32(number)
+	var err error
+	if config.Serial, err = parseSerial(serial); err != nil {
+		return nil, err
 	}
 	if os.Getenv("COFFER_PIN_FILE") != "" {
 		config.PIN = func() ([]byte, error) { return a.secretFile("COFFER_PIN_FILE") }
@@ -55,6 +53,33 @@ func (a *app) pivSigner(cmd *cobra.Command, serial string) (*piv.Signer, error) 
 	card := piv.New(config)
 	a.atExit(card.Forget)
 	return card, nil
+}
+
+// parseSerial gives zero for any card.
+func parseSerial(serial string) (uint32, error) {
+	if serial == "" || serial == bareFlag {
+		return 0, nil
+	}
+	number, err := strconv.ParseUint(strings.ReplaceAll(serial, " ", ""), 10, 32)
+	if err != nil || number == 0 {
+		return 0, fail.New(fail.ErrUsage, "%q is not a YubiKey's serial number", serial).Hint(`it is printed on the key, and "ykman list" shows it`)
+	}
+	return uint32(number), nil
+}
+
+// enrolAfterUnlock enrols one more key for a vault that has these. With a
+// single port, the YubiKey that unlocked must first make way for the new one.
+func (k *keyFlags) enrolAfterUnlock(ctx context.Context, name string, keys []vault.Key) (*signer.Enrolment, error) {
+	if a := k.a; k.kind() == piv.Kind && a.interactive() && !a.yes && os.Getenv("COFFER_PIN_FILE") == "" {
+		wanted, err := parseSerial(k.cmd.Flag(piv.Kind).Value.String())
+		if err == nil {
+			err = keytext.OfferSwap(ctx, cardDialog{a}, keys, wanted)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return k.enrol(ctx, name, signer.Enrol)
 }
 
 func (a *app) readSetUpFlags(cmd *cobra.Command, config *piv.Config) (err error) {

@@ -113,3 +113,36 @@ func TestYubiKeyAtATerminal(t *testing.T) {
 		t.Error("an interrupted unlock succeeded")
 	}
 }
+
+func TestYubiKeyIsReplacedWithOnePort(t *testing.T) {
+	for _, flag := range []string{"--piv", "--piv=7654321"} {
+		t.Run(flag, func(t *testing.T) {
+			u, next := newCardholder(t, cardrig.Firmware57), cardrig.NewCard(7654321, cardrig.Firmware54)
+			next.SetPIN("246810", 3)
+			u.write("pin", "123456")
+			u.write("next", "246810")
+			u.run("COFFER_PIN_FILE=pin init --piv", 0, "Made")
+			term := ptyrig.Start(t, u.command("rotate principal "+flag))
+			term.See("3 tries left").Type("123456\r").See("[y/N]").Type("y\r").See("Choose 1 to 2")
+			u.readers.Remove(u.card)
+			term.Type("\r").See("No YubiKey is plugged in")
+			u.readers.Insert(next)
+			if code := term.Type("\r").See("PIN for YubiKey 7654321").Type("246810\r").Exit(); code != 0 {
+				t.Fatalf("exit code %d:\n%s", code, term.Screen())
+			}
+			u.run("COFFER_PIN_FILE=next verify", 0, "is sound")
+			if keys := u.card.State().Keys; len(keys) != 1 {
+				t.Errorf("the old card holds %d keys", len(keys))
+			}
+		})
+	}
+}
+
+func TestASecondKeyOnOneYubiKeyIsNoSpare(t *testing.T) {
+	u := newCardholder(t, cardrig.Firmware57)
+	u.write("pin", "123456")
+	u.run("COFFER_PIN_FILE=pin init --piv", 0, "Made")
+	u.run("COFFER_PIN_FILE=pin key add spare --piv", 0, "so it is no spare")
+	u.run("status", 0, "only one YubiKey: if it is lost, so is the vault")
+	u.run("doctor", 0, "one YubiKey and no council")
+}

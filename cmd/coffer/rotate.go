@@ -11,7 +11,6 @@ import (
 
 	"coffer/internal/keytext"
 	"coffer/recovery"
-	"coffer/signer"
 	"coffer/vault"
 )
 
@@ -135,8 +134,9 @@ func rotatePrincipalCommand(a *app) *cobra.Command {
 KEY. Nothing is committed until KEY has opened the new file. The data key, the
 log's key and the council's secret are renewed too.`,
 		Example: `  coffer rotate principal --piv
+  coffer rotate principal --replace yubikey --piv     the old card is lost
   coffer rotate principal --replace laptop --ssh=SHA256:eVkC…
-  coffer rotate principal --passphrase     change the passphrase`,
+  coffer rotate principal --passphrase                change the passphrase`,
 		Args: cobra.NoArgs,
 	}
 	key, r := a.keyFlags(cmd), a.rotationFlags(cmd)
@@ -168,7 +168,7 @@ log's key and the council's secret are renewed too.`,
 		if err := a.confirmAtTerminal(ctx, "Replace %s?", old.Identity); err != nil {
 			return err
 		}
-		successor, err := key.enrol(ctx, name, signer.Enrol)
+		successor, err := key.enrolAfterUnlock(ctx, name, info.Keys)
 		if err != nil {
 			return err
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/signer"
 	"coffer/vault"
@@ -26,6 +27,7 @@ func initCommand(a *app) *cobra.Command {
 		Short: "Make a new vault that a key opens",
 		Long:  "Make a new vault. KEY is one of the flags below. An existing file is never overwritten.",
 		Example: `  coffer init --ssh
+  coffer init --piv
   coffer init --ssh=SHA256:eVkC… --name laptop
   coffer init --passphrase --kdf paranoid`,
 		Args: cobra.NoArgs,
@@ -99,10 +101,10 @@ func (a *app) printStatus(cmd *cobra.Command) error {
 	}
 	now := f.Now()
 	status := statusJSON{Path: f.Path, ID: info.ID.String(), Format: info.Format, Epoch: info.Epoch, EpochSince: info.EpochSince,
-		RotationDue: !now.Before(info.DataKeyDue()), Records: info.Records, Entries: info.Entries,
+		RotationDue: keytext.IsDue(info.DataKeyDue(), now), Records: info.Records, Entries: info.Entries,
 		LastUnlock: info.LastUnlock, FailedUnlocks: info.FailedUnlocks}
 	for _, key := range info.Keys {
-		status.Keys = append(status.Keys, statusKeyJSON{key.Name, key.Key.Kind, key.Key.Fingerprint, !now.Before(key.Due())})
+		status.Keys = append(status.Keys, statusKeyJSON{key.Name, key.Key.Kind, key.Key.Fingerprint, keytext.IsDue(key.Due(), now)})
 	}
 	if info.Council != nil {
 		status.Council = &statusCouncilJSON{info.Council.Threshold, len(info.Council.Members)}
@@ -130,7 +132,7 @@ func statusRows(status statusJSON, info vault.Info) [][]string {
 	if info.FailedUnlocks > 0 {
 		rows = append(rows, []string{"", text.Count(info.FailedUnlocks, "failed unlock") + " since then"})
 	}
-	due := "next rotation " + info.DataKeyDue().Local().Format(time.DateOnly)
+	due := "next rotation " + keytext.Date(info.DataKeyDue())
 	if status.RotationDue {
 		due = `rotation is due: run "coffer rotate data"`
 	}
@@ -144,8 +146,8 @@ func statusRows(status statusJSON, info vault.Info) [][]string {
 	council := "none"
 	if status.Council != nil {
 		council = fmt.Sprintf("any %d of %d members can recover the vault", status.Council.Threshold, status.Council.Members)
-	} else if len(info.Keys) == 1 {
-		council = "none, and only one key: if it is lost, so is the vault"
+	} else if only := keytext.NoSpare(info.Keys); only != "" {
+		council = "none, and only " + only + ": if it is lost, so is the vault"
 	}
 	return append(rows, []string{"Council", council})
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"coffer/internal/clipboard"
+	"coffer/internal/keytext"
 	"coffer/internal/secret"
 	"coffer/internal/text"
 	"coffer/signer"
@@ -56,9 +57,26 @@ func Run(ctx context.Context, f vault.File, getenv func(string) string) []Findin
 	}
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	return slices.Concat([]Finding{file}, checkModes(f),
+	return slices.Concat([]Finding{file}, checkSpare(info), checkModes(f),
 		checkAgent(ctx, getenv("SSH_AUTH_SOCK"), info.Keys),
 		[]Finding{checkCards(ctx, info.Keys), checkMemory(), checkClipboard(getenv)})
+}
+
+func checkSpare(info vault.Info) []Finding {
+	only := keytext.NoSpare(info.Keys)
+	if only == "" || info.Council != nil {
+		return nil
+	}
+	return []Finding{{"spare", Note, only + " and no council: if it is lost, so is the vault", `run "coffer key add" or "coffer council set"`}}
+}
+
+// unreachable reports that a kind of key cannot be had, and says so if the vault does without it.
+func unreachable(check, kind string, keys []vault.Key, err error) Finding {
+	finding := failed(check, without(kind, keys), err)
+	if len(keys) > 0 && len(ofKind(kind, keys)) == 0 {
+		finding.Fix = "this vault does not need it; to use it, " + finding.Fix
+	}
+	return finding
 }
 
 // without says how bad it is to lack a kind of key: a problem if the vault has no other kind.
@@ -73,7 +91,7 @@ func checkAgent(ctx context.Context, socket string, keys []vault.Key) (findings 
 	const check = "ssh-agent"
 	held, err := sshagent.New(socket, "").Keys(ctx)
 	if err != nil {
-		return []Finding{failed(check, without(sshagent.Kind, keys), err)}
+		return []Finding{unreachable(check, sshagent.Kind, keys, err)}
 	}
 	opens := false
 	for _, key := range held {
@@ -107,7 +125,7 @@ func checkCards(ctx context.Context, keys []vault.Key) Finding {
 	const check = "yubikey"
 	serials, err := piv.Cards(ctx)
 	if err != nil {
-		return failed(check, without(piv.Kind, keys), err)
+		return unreachable(check, piv.Kind, keys, err)
 	}
 	wanted := ofKind(piv.Kind, keys)
 	for _, key := range wanted {

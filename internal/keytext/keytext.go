@@ -72,6 +72,9 @@ func Handover(h vault.Handover) string {
 	case audit.RotateData:
 		return "rotated the data key"
 	case audit.RotatePrincipal:
+		if added == removed {
+			added = "a new key"
+		}
 		return "replaced " + removed + " with " + added
 	case audit.SetCouncil:
 		return "set the council"

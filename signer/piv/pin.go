@@ -217,6 +217,7 @@ func (s *Signer) replaceFactoryPIN(ctx context.Context, serial uint32) error {
 	if choice == 1 {
 		return nil
 	}
+	s.tell("the PUK is what unblocks a forgotten PIN; keep it apart from the YubiKey")
 	puk, err := s.changeCode(ctx, serial, "PUK", factoryPUK, card.changePUK)
 	clear(puk)
 	if errors.As(err, &wrongCode{}) {

@@ -92,7 +92,7 @@ func (d *draft) confirmDeal() {
 	body := council.Margin(threshold, len(cards)) + "\n\nMembers: " + recovery.Names(cards) + "\n\n" +
 		"Every record is sealed again under a new data key, so earlier shares open nothing from now on. The members need do nothing."
 	d.ui.Confirm(fmt.Sprintf("Set a council of %d of %d?", threshold, len(cards)), body, "deal the shares", func() {
-		keyflow.Afresh(d.ui, d.vault, d.demo, func() { d.deal(threshold, cards, false) })
+		keyflow.Afresh(d.ui, d.vault, d.demo, "set the council", func() { d.deal(threshold, cards, false) })
 	})
 }
 
@@ -103,7 +103,7 @@ func (d *draft) deal(threshold int, cards []signer.Identity, setAside bool) {
 			progress.Set(int64(done), int64(total))
 		}})
 	}, func(done vault.Rotation, err error) {
-		const next = "The shares are in the vault's file, so make a new backup"
+		const next = "The shares are in the vault's file, so make a new backup: press 4, then b"
 		faults, damaged := errors.AsType[*vault.FaultsError](err)
 		switch caveats := keytext.Caveats(done); {
 		case damaged && !setAside:

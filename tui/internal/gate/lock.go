@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/signer"
 	"coffer/signer/piv"
@@ -27,6 +28,7 @@ type Lock struct {
 	keys     []slot
 	problem  error
 	list     kit.List
+	loader   kit.Loader
 }
 
 type slot struct {
@@ -68,6 +70,17 @@ func (l *Lock) find(ctx context.Context, _ *kit.Progress) (keys []slot, err erro
 	return keys, err
 }
 
+// recheck follows a failed unlock, during which a card may have come or gone.
+// The screen does not poll, as opening a card disturbs the programs that use it.
+func (l *Lock) recheck() {
+	kit.Load(l.ui, &l.loader, func(ctx context.Context) ([]slot, error) { return l.find(ctx, nil) }, func(keys []slot, err error) {
+		if err == nil {
+			l.keys = keys
+			l.list.SetLen(len(keys))
+		}
+	})
+}
+
 func (l *Lock) unlock() {
 	var v *vault.Vault
 	done := func() { l.unlocked(v) }
@@ -86,7 +99,9 @@ func (l *Lock) unlock() {
 		l.Open(true)
 	default:
 		keyflow.Use(l.ui, "Unlock", l.keys[l.list.Index()].Identity, func(ctx context.Context, signers ...signer.Signer) (err error) {
-			v, err = l.file.Unlock(ctx, signers...)
+			if v, err = l.file.Unlock(ctx, signers...); err != nil {
+				l.ui.Post(l.recheck)
+			}
 			return err
 		}, done)
 	}
@@ -116,6 +131,9 @@ func (l *Lock) Bindings() []kit.Binding {
 
 // View implements kit.Screen.
 func (l *Lock) View(width, height int) string {
+	if len(l.ui.Stack()) > 0 {
+		return "" // it is as wide as a dialog, and the two borders would tangle
+	}
 	room := kit.DialogWidth(width)
 	var lines []string
 	if l.reason != "" {
@@ -145,13 +163,9 @@ func (l *Lock) View(width, height int) string {
 
 func (l *Lock) row(i, width int) string {
 	key := l.keys[i]
-	kind := text.Escape(key.Key.Kind)
-	if key.Key.HasPassphrase() && key.Key.Fingerprint != "" {
-		kind += " + passphrase"
-	}
 	state := ""
 	if key.missing != "" {
 		state = kit.Warn.Render("not here")
 	}
-	return kit.Spread(kit.Fit(text.Escape(key.Name), width/3)+" "+kit.Dim.Render(kind), state, width)
+	return kit.Spread(kit.Fit(text.Escape(key.Name), width/3)+" "+kit.Dim.Render(keytext.Kind(key.Key)), state, width)
 }

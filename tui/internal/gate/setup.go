@@ -32,6 +32,9 @@ func (s *Setup) Bindings() []kit.Binding {
 
 // View implements kit.Screen.
 func (s *Setup) View(width, height int) string {
+	if len(s.ui.Stack()) > 0 {
+		return "" // its first and last lines would show around a dialog
+	}
 	if s.seen {
 		return kit.Centre(width, height,
 			kit.Warn.Render("The vault is missing"), "",
@@ -44,7 +47,15 @@ func (s *Setup) View(width, height int) string {
 		"It keeps prompts and memories in one sealed file.",
 		"There is no vault yet at", kit.Dim.Render(text.Escape(s.file.Path)), "",
 		"Press "+kit.Title.Render("enter")+" to choose its key and create it.", "",
-		kit.Dim.Render(`To look around first, quit and run "coffer demo".`))
+		kit.Dim.Render("Or quit, and"), instead("look around first", "coffer demo"),
+		instead("open a backup", "coffer --vault FILE"),
+		instead("join a council", "coffer council card --help"),
+		instead("answer a request", "coffer recover approve FILE"))
+}
+
+// instead pads its line, so that several line up when centred.
+func instead(purpose, command string) string {
+	return kit.Dim.Render(kit.Fit(purpose, 20)) + kit.Fit(command, 27)
 }
 
 func (s *Setup) begin() {

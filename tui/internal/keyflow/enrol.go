@@ -8,6 +8,7 @@ import (
 	"coffer/signer"
 	"coffer/signer/passphrase"
 	"coffer/tui/internal/kit"
+	"coffer/vault"
 )
 
 // Request describes a key to enrol.
@@ -16,6 +17,7 @@ type Request struct {
 	Intro     string             // styled text above the list of keys
 	Name      string             // suggested for the key; each choice has its own otherwise
 	CheckName func(string) error // refuses a name, such as one already taken; may be nil
+	Present   []vault.Key        // the keys that the vault has already
 	Portable  bool               // for a public card, not a slot of one vault
 }
 
@@ -43,7 +45,7 @@ func Enrol(ui *kit.UI, request Request, done func(*signer.Enrolment)) {
 			proceed := func(open Open) { complete(ui, request, choice.Name, open, done) }
 			items[i] = kit.Item{Label: choice.Label, Detail: choice.Detail, Off: choice.Off, Run: func() {
 				if choice.Prepare != nil {
-					choice.Prepare(ui, proceed)
+					choice.Prepare(ui, request, proceed)
 				} else {
 					proceed(choice.Open)
 				}
@@ -77,7 +79,7 @@ func complete(ui *kit.UI, request Request, suggested string, open Open, done fun
 		return nil
 	}}
 	cost := &kit.Field{Label: "Strength", Initial: "prod", Choices: []string{"dev", "prod", "paranoid"},
-		Hint: "Each guess at the passphrase takes 64, 256 or 512 MB of memory."}
+		Hint: "Keep prod, unless this is a test. Each unlock with the passphrase, and each guess at it, takes 64, 256 or 512 MB."}
 
 	ui.Form(request.Title, "", []*kit.Field{name, phrase, again, cost}, func(form *kit.Form) {
 		name, phrase, cost := name.Value(), phrase.Bytes(), cost.Value()

@@ -39,7 +39,7 @@ type Choice struct {
 	Open Open
 	// Prepare, if set, runs in place of Open on the UI loop. It shows screens of
 	// its own and calls proceed when they are done.
-	Prepare func(ui *kit.UI, proceed func(Open))
+	Prepare func(ui *kit.UI, request Request, proceed func(Open))
 }
 
 var registered []Source

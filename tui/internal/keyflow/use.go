@@ -30,6 +30,9 @@ func Use(ui *kit.UI, title string, id signer.Identity, work func(context.Context
 	}
 	field := &kit.Field{Label: "Passphrase", Secret: true, Check: kit.Required}
 	intro := "The key " + kit.Bold.Render(text.Escape(id.Name)) + " needs its passphrase."
+	if id.Name == passphrase.Kind {
+		intro = "The vault needs its passphrase."
+	}
 	ui.Form(title, intro, []*kit.Field{field}, func(form *kit.Form) {
 		phrase := field.Bytes()
 		field.Set("")

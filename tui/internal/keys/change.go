@@ -18,7 +18,7 @@ import (
 
 func bold(name string) string { return kit.Bold.Render(text.Escape(name)) }
 
-func (t *Tab) afresh(then func()) { keyflow.Afresh(t.ui, t.vault, t.Demo, then) }
+func (t *Tab) afresh(deed string, then func()) { keyflow.Afresh(t.ui, t.vault, t.Demo, deed, then) }
 
 func (t *Tab) freeName(leaving string) func(string) error {
 	info := t.info
@@ -26,13 +26,19 @@ func (t *Tab) freeName(leaving string) func(string) error {
 }
 
 func (t *Tab) add() {
-	request := keyflow.Request{Title: "Add a key", Intro: "Which key should also open the vault?", CheckName: t.freeName("")}
-	t.afresh(func() {
+	request := keyflow.Request{Title: "Add a key", Intro: "Which key should also open the vault?", CheckName: t.freeName(""), Present: t.info.Keys}
+	t.afresh("add another", func() {
 		keyflow.Enrol(t.ui, request, func(added *signer.Enrolment) {
 			t.ui.Do(request.Title, func(ctx context.Context, _ *kit.Progress) error {
 				defer added.Principal.Destroy()
 				return t.vault.AddKey(ctx, added)
-			}, func() { t.ui.Say("Added " + added.Name) })
+			}, func() {
+				if keytext.SharesCard(request.Present, added.Key) {
+					t.ui.Tell("Added "+added.Name, kit.Warn.Render(keytext.Sentence(keytext.SameCard)))
+					return
+				}
+				t.ui.Say("Added " + added.Name)
+			})
 		})
 	})
 }
@@ -54,7 +60,8 @@ func (t *Tab) addCard() {
 			return cmp.Or(err, checkName(card.Name))
 		}, func() {
 			t.ui.Confirm(title, bold(card.Name)+" will be able to read and change everything, and to remove your key.\n\n"+
-				"Check with them that their card's id is "+bold(keytext.CardID(card))+".", "add", func() { t.afresh(func() { t.admit(card) }) })
+				"Check with them that their card's id is "+bold(keytext.CardID(card))+".", "add",
+				func() { t.afresh("add "+card.Name, func() { t.admit(card) }) })
 		})
 	})
 }
@@ -72,7 +79,7 @@ func (t *Tab) remove(key vault.Key) {
 		body += "\n\n" + kit.Warn.Render("You unlocked with this key, so the vault will lock.")
 	}
 	t.ui.Confirm("Remove a key", body, "remove", func() {
-		t.afresh(func() {
+		t.afresh("remove "+key.Name, func() {
 			t.run(rotation{title: "Removing " + key.Name, outcome: "Removed " + key.Name, locks: own,
 				work: func(ctx context.Context, options vault.RotateOptions) (vault.Rotation, error) {
 					return t.vault.RemoveKey(ctx, key.Name, options)
@@ -83,16 +90,19 @@ func (t *Tab) remove(key vault.Key) {
 
 func (t *Tab) replace(old vault.Key) {
 	request := keyflow.Request{
-		Title: "Replace " + old.Name, CheckName: t.freeName(old.Name),
+		Title: "Replace " + old.Name, CheckName: t.freeName(old.Name), Present: t.info.Keys,
 		Intro: "Which key should take the place of " + bold(old.Name) + "? The old one will no longer open the vault.",
 	}
-	t.afresh(func() {
+	t.afresh("replace "+old.Name, func() {
 		keyflow.Enrol(t.ui, request, func(successor *signer.Enrolment) {
 			r := rotation{title: "Handing over to " + successor.Name, outcome: fmt.Sprintf("Replaced %s with %s", old.Name, successor.Name),
 				release: successor.Principal.Destroy,
 				work: func(ctx context.Context, options vault.RotateOptions) (vault.Rotation, error) {
 					return t.vault.RotatePrincipal(ctx, old.Name, successor, options)
 				}}
+			if old.Name == successor.Name {
+				r.outcome = "Replaced " + old.Name + " with a new key"
+			}
 			if recovery.SameKey(old.Identity, successor.Identity) {
 				r.caveat = keytext.SameKey
 			}
@@ -104,7 +114,7 @@ func (t *Tab) replace(old vault.Key) {
 func (t *Tab) rotateData() {
 	t.ui.Confirm("Rotate the data key", "Every record and revision is sealed again under a new key, in a fresh file. "+
 		"All the keys still open the vault. If it is stopped, nothing changes.", "rotate", func() {
-		t.afresh(func() {
+		t.afresh("rotate the data key", func() {
 			t.run(rotation{title: "Rotating the data key", outcome: "Rotated the data key", work: t.vault.RotateData})
 		})
 	})

@@ -102,8 +102,10 @@ func (t *Tab) Bindings() []kit.Binding {
 		kit.Bind("r", "rotate", "Rotate the selected key", r.rotate).Unless(r.rotate == nil, unread),
 		kit.Bind("R", "", "Rotate the data key", t.rotateData),
 		kit.Bind("d", "remove", "Remove the selected key", func() { t.remove(*r.key) }).
+			Unless(len(t.rows) == 0, unread).
 			Unless(r.key == nil, "only a key that opens the vault can be removed").
 			Unless(len(t.info.Keys) == 1, "the last key cannot be removed; add another first, or replace it with r"),
+		kit.Bind("b", "back up", "Write a backup of the vault", t.backUp),
 		kit.Bind("y", "", "Copy the key's fingerprint", func() { t.ui.Copy("the fingerprint", []byte(r.key.Key.Fingerprint)) }).
 			Unless(r.key == nil || r.key.Key.Fingerprint == "", "this key has no fingerprint"),
 		kit.Bind("tab enter", "pane", "Go to the next pane", func() { t.focus = (t.focus + 1) % (chainPane + 1) }),

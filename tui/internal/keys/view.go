@@ -133,8 +133,12 @@ func (t *Tab) describeKey(key vault.Key) []string {
 	if onCard && !key.Key.Portable { // a card's word for its own origin proves nothing
 		lines = append(lines, "At set-up: "+place.Origin.Explain()+".")
 	}
-	if len(t.info.Keys) == 1 {
-		lines = append(lines, kit.Warn.Render("It is the only key.")+" Press "+kit.Title.Render("n")+" to add a spare.")
+	if keytext.NoSpare(t.info.Keys) != "" {
+		risk := "It is the only key."
+		if len(t.info.Keys) > 1 {
+			risk = "Every key is on this YubiKey."
+		}
+		lines = append(lines, kit.Warn.Render(risk)+" Press "+kit.Title.Render("n")+" to add a spare.")
 	}
 	return lines
 }

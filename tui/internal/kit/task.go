@@ -147,7 +147,7 @@ func (ui *UI) WhenLoaded(f func()) {
 func Run[T any](ui *UI, title string, work func(context.Context, *Progress) (T, error), done func(T, error)) {
 	era := ui.era
 	ctx, cancel := context.WithCancel(era)
-	t := &task{title: title, cancel: cancel}
+	t := &task{progress: Progress{title: title}, cancel: cancel}
 	ui.Open(t)
 	var tick func()
 	tick = func() {
@@ -191,10 +191,15 @@ func resultless(work func(context.Context, *Progress) error) func(context.Contex
 
 // Progress is how work tells the user where it is. Any goroutine may use it.
 type Progress struct {
+	title string
+
 	mu          sync.Mutex
 	step        string
 	done, total int64
 }
+
+// Title is the task's, for the dialogs that its work opens.
+func (p *Progress) Title() string { return p.title }
 
 // Step says what is happening, or what the user must do: "Touch your YubiKey".
 func (p *Progress) Step(step string) {
@@ -211,7 +216,6 @@ func (p *Progress) Set(done, total int64) {
 }
 
 type task struct {
-	title                  string
 	cancel                 context.CancelFunc
 	progress               Progress
 	frame                  int
@@ -244,5 +248,5 @@ func (t *task) View(width, height int) string {
 	} else if p.done > 0 {
 		lines = append(lines, "", Dim.Render(fmt.Sprintf("%d so far", p.done)))
 	}
-	return Dialog(width, height, t.title, lines)
+	return Dialog(width, height, p.title, lines)
 }

@@ -298,10 +298,23 @@ func (ui *UI) Draw() string {
 	if top := ui.top(); top.floats {
 		overlay(body, top.View(ui.width, height), ui.width)
 	}
-	last := " " + ui.notice
+	foot := ui.foot()
+	foot = foot[:min(len(foot), len(body)+1)]
+	return ui.colours.Replace(strings.Join(slices.Concat(header, body[:len(body)+1-len(foot)], foot), "\n"))
+}
+
+// foot is the line of keys, or the notice. A long notice takes up to three lines.
+func (ui *UI) foot() []string {
 	if ui.notice == "" {
 		own, global := ui.bindings()
-		last = footer(own, global, ui.width)
+		return []string{Clip(footer(own, global, ui.width), ui.width)}
 	}
-	return ui.colours.Replace(strings.Join(slices.Concat(header, body, []string{Clip(last, ui.width)}), "\n"))
+	lines := Wrap(ui.notice, ui.width-1)
+	if len(lines) > 3 {
+		lines = append(lines[:2], strings.Join(lines[2:], " "))
+	}
+	for i, line := range lines {
+		lines[i] = Clip(" "+line, ui.width)
+	}
+	return lines
 }

@@ -38,7 +38,7 @@ func (d *dialog) tell(notice piv.Notice) {
 		d.progress.Step(sentence(notice.Text))
 		return
 	}
-	ctx, screen := d.ctx, &touchScreen{text: notice.Text, cancel: d.cancel}
+	ctx, screen := d.ctx, &touchScreen{title: d.progress.Title(), text: notice.Text, cancel: d.cancel}
 	d.progress.Step("Working…")
 	d.ui.Post(func() {
 		if d.closeTouch(); ctx.Err() == nil {
@@ -65,15 +65,17 @@ func (d *dialog) intro(question piv.Question) string {
 	var lines []string
 	if question.Problem != "" {
 		lines = append(lines, kit.Bad.Render(sentence(question.Problem)))
-	} else if len(d.notes) > 0 {
-		lines = append(lines, kit.Dim.Render(d.notes[len(d.notes)-1]))
+	} else {
+		for _, note := range d.notes[max(len(d.notes)-2, 0):] {
+			lines = append(lines, kit.Dim.Render(note))
+		}
 	}
 	d.notes = nil
 	return strings.Join(append(lines, text.EscapeLines(question.Text)), "\n")
 }
 
 func (d *dialog) Secret(ctx context.Context, question piv.Question) ([]byte, error) {
-	return d.ui.AskSecret(ctx, title, steps(stepPIN)+"\n\n"+d.intro(question), question.Label)
+	return d.ui.AskSecret(ctx, d.progress.Title(), steps(stepPIN)+"\n\n"+d.intro(question), question.Label)
 }
 
 func (d *dialog) Choose(ctx context.Context, question piv.Question) (int, error) {
@@ -86,7 +88,7 @@ func (d *dialog) menu(ctx context.Context, intro string, options ...string) (int
 		for i, option := range options {
 			items[i] = kit.Item{Label: text.Escape(option), Run: func() { answer(i) }}
 		}
-		return d.ui.Menu(title, intro, items...)
+		return d.ui.Menu(d.progress.Title(), intro, items...)
 	})
 }
 

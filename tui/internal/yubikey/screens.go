@@ -11,8 +11,6 @@ import (
 	"coffer/tui/internal/kit"
 )
 
-const title = "YubiKey"
-
 const (
 	stepInsert = iota
 	stepPIN
@@ -35,18 +33,18 @@ func steps(current int) string {
 	return strings.Join(names, "   ")
 }
 
-func drawStep(width, height, step int, order, detail string) string {
+func drawStep(width, height, step int, title, order, detail string) string {
 	return kit.Dialog(width, height, title, kit.Wrap(steps(step)+"\n\n"+kit.Bold.Render(text.Escape(order))+"\n"+detail, kit.DialogWidth(width)))
 }
 
 // awaitCard returns once probe succeeds, and until then shows what it says.
-func awaitCard(ctx context.Context, ui *kit.UI, order string, probe func(context.Context) error) error {
+func awaitCard(ctx context.Context, ui *kit.UI, title, order string, probe func(context.Context) error) error {
 	problem := probe(ctx)
 	if problem == nil || ctx.Err() != nil {
 		return ctx.Err()
 	}
 	_, err := kit.Ask(ctx, ui, func(answer func(struct{})) kit.Screen {
-		s := &insertScreen{ui: ui, order: order, problem: problem, probe: probe, found: func() { answer(struct{}{}) }}
+		s := &insertScreen{ui: ui, title: title, order: order, problem: problem, probe: probe, found: func() { answer(struct{}{}) }}
 		ui.Open(s)
 		s.lookAgain()
 		return s
@@ -56,6 +54,7 @@ func awaitCard(ctx context.Context, ui *kit.UI, order string, probe func(context
 
 type insertScreen struct {
 	ui      *kit.UI
+	title   string
 	order   string
 	problem error
 	probe   func(context.Context) error
@@ -94,10 +93,11 @@ func (s *insertScreen) View(width, height int) string {
 	if !errors.Is(s.problem, piv.ErrNoCard) {
 		detail = "\n" + kit.Explain(s.problem) + "\n\n" + kit.Dim.Render("Coffer keeps looking.")
 	}
-	return drawStep(width, height, stepInsert, s.order, detail)
+	return drawStep(width, height, stepInsert, s.title, s.order, detail)
 }
 
 type touchScreen struct {
+	title  string
 	text   string
 	cancel context.CancelFunc
 }
@@ -107,5 +107,5 @@ func (s *touchScreen) Bindings() []kit.Binding {
 }
 
 func (s *touchScreen) View(width, height int) string {
-	return drawStep(width, height, stepTouch, s.text, kit.Dim.Render("It blinks for about 15 seconds."))
+	return drawStep(width, height, stepTouch, s.title, s.text, kit.Dim.Render("It blinks for about 15 seconds."))
 }

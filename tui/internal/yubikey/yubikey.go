@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"coffer/internal/keytext"
 	"coffer/signer"
 	"coffer/signer/piv"
 	"coffer/tui/internal/keyflow"
@@ -42,9 +43,12 @@ func choices(context.Context, *kit.UI) []keyflow.Choice {
 		Detail: "Unlocks with its PIN and a touch. Coffer uses a PIV key that is on\nthe card, or makes one in a free slot.",
 		Off:    oneLine(piv.Supported()),
 		Name:   "yubikey",
-		Prepare: func(ui *kit.UI, proceed func(keyflow.Open)) {
-			ui.Do(title, func(ctx context.Context, _ *kit.Progress) error {
-				return awaitCard(ctx, ui, "Insert your YubiKey", anyCard)
+		Prepare: func(ui *kit.UI, request keyflow.Request, proceed func(keyflow.Open)) {
+			ui.Do(request.Title, func(ctx context.Context, progress *kit.Progress) error {
+				if err := awaitCard(ctx, ui, request.Title, "Insert your YubiKey", anyCard); err != nil {
+					return err
+				}
+				return keytext.OfferSwap(ctx, &dialog{ui: ui, progress: progress}, request.Present, 0)
 			}, func() { proceed(open) })
 		},
 	}}
@@ -101,7 +105,7 @@ func (g *guide) Secret(ctx context.Context, key signer.Key) ([]byte, error) {
 	}
 	ctx, end := g.begin(ctx)
 	defer end()
-	err := awaitCard(ctx, g.dialog.ui, fmt.Sprintf("Insert YubiKey %d", place.Serial), func(ctx context.Context) error {
+	err := awaitCard(ctx, g.dialog.ui, g.dialog.progress.Title(), fmt.Sprintf("Insert YubiKey %d", place.Serial), func(ctx context.Context) error {
 		return piv.Ready(ctx, key)
 	})
 	if err != nil {
