@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"coffer/internal/fail"
+	"coffer/internal/spool"
 	"coffer/vault"
 	"coffer/vault/engram/internal/snapshot"
 )
@@ -60,23 +61,29 @@ func ImportFile(ctx context.Context, v *vault.Vault, path string, options Import
 	} else if err != nil {
 		return ImportReport{}, err
 	}
-	if info.Size() > snapshot.MaxSize {
-		return ImportReport{}, errTooLarge()
-	}
 	file, err := os.Open(path)
 	if err != nil {
 		return ImportReport{}, err
 	}
 	defer func() { _ = file.Close() }()
 	options.Keys.Dir = cmp.Or(options.Keys.Dir, filepath.Dir(path))
-	return importFrom(ctx, v, &meter{in: file, total: info.Size()}, options)
+	return Import(ctx, v, file, options)
 }
 
 // Import streams a snapshot into the vault, all or nothing. A record that
 // differs from the vault's becomes a new revision, and the vault's other nodes
 // and edges stay. Records that do not open are no error: see [ImportReport.Err].
+// A pipe is read to its end first, so whatever feeds it may use the same vault.
 func Import(ctx context.Context, v *vault.Vault, in io.Reader, options ImportOptions) (ImportReport, error) {
-	return importFrom(ctx, v, &meter{in: in}, options)
+	whole, err := spool.Drain(ctx, in, filepath.Dir(v.File().Path), snapshot.MaxSize)
+	if err != nil {
+		return ImportReport{}, err
+	}
+	defer func() { _ = whole.Close() }()
+	if whole.Size > snapshot.MaxSize {
+		return ImportReport{}, errTooLarge()
+	}
+	return importFrom(ctx, v, &meter{in: whole, total: whole.Size}, options)
 }
 
 func importFrom(ctx context.Context, v *vault.Vault, in *meter, options ImportOptions) (ImportReport, error) {

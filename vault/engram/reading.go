@@ -16,7 +16,7 @@ import (
 // meter counts an import's bytes, and stops them at the limit.
 type meter struct {
 	in    io.Reader
-	total int64 // 0 if unknown
+	total int64
 	done  atomic.Int64
 }
 

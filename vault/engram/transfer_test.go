@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
@@ -202,5 +203,24 @@ func TestKeyFilesOfAnEarlierExportAreNamed(t *testing.T) {
 	second := must(Export(ctx, v, dir, ExportOptions{Receiver: key("b.pub"), Overwrite: true}))
 	if notes := strings.Join(second.Notes(5), "\n"); first.Stale != nil || len(second.Stale) != 3 || !strings.Contains(notes, envelopeFile) || strings.Contains(notes, kekFile) {
 		t.Errorf("first %q, then %q: %s", first.Stale, second.Stale, notes)
+	}
+}
+
+func TestThePipeOfAnImportMayBeFedFromTheSameVault(t *testing.T) {
+	v := newVault(t, "")
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	r, w := io.Pipe()
+	go func() {
+		fmt.Fprint(w, `{"nodes":[`)
+		for i := range 5000 { // many batches, and more than is kept in memory
+			fmt.Fprintf(w, `{"id":"n%d","content":"%01000d"},`, i, i)
+		}
+		_, err := Outlines(ctx, v, Filter{})
+		fmt.Fprint(w, `{"id":"last"}],"edges":[]}`)
+		w.CloseWithError(err)
+	}()
+	if report, err := Import(ctx, v, r, ImportOptions{DryRun: true}); err != nil || report.Nodes.Added != 5001 {
+		t.Errorf("%+v: %v", report.Nodes, err)
 	}
 }
