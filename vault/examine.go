@@ -39,6 +39,7 @@ type examination struct {
 	indexFault         error
 	indexed            map[Kind]int
 	sound              idSet
+	walks              map[*tree.Kind]*tree.Walk
 
 	// The record being gathered.
 	last    examined
@@ -65,7 +66,7 @@ func (s *idSet) add(id RecordID) {
 func (s idSet) has(id RecordID) bool { return id/64 < RecordID(len(s)) && s[id/64]>>(id%64)&1 == 1 }
 
 func (x *examination) run(ctx context.Context) error {
-	x.faults, x.indexed = map[RecordID]Fault{}, map[Kind]int{}
+	x.faults, x.indexed, x.walks = map[RecordID]Fault{}, map[Kind]int{}, map[*tree.Kind]*tree.Walk{}
 	var renewed *crypto.DataKey
 	if x.into != nil {
 		renewed = x.into.keys.Data
@@ -203,7 +204,7 @@ func (x *examination) finishRecord() {
 }
 
 func (x *examination) checkIndexed(last examined) string {
-	p, err := x.at.tree.Kind(string(last.Kind)).Lookup(last.tag)
+	p, err := x.lookUp(last)
 	switch {
 	case err != nil:
 		x.indexFault = err
@@ -218,6 +219,19 @@ func (x *examination) checkIndexed(last examined) string {
 		return fmt.Sprintf("its history starts at revision %d, not %d", x.from, last.first)
 	}
 	return ""
+}
+
+// lookUp gives what the index has under a record's name. Only a record that is
+// not where it should be costs a read at random.
+func (x *examination) lookUp(e examined) (tree.Pointer, error) {
+	index := x.at.tree.Kind(string(e.Kind))
+	if x.walks[index] == nil {
+		x.walks[index] = index.Walk()
+	}
+	if entry, ok := x.walks[index].From(uint64(e.ID)); ok && entry.Tag == e.tag {
+		return entry.Pointer, nil
+	}
+	return index.Lookup(e.tag)
 }
 
 // findMissing looks for records that the index has and the file has not.

@@ -20,7 +20,7 @@ type worker struct {
 // goroutine, so they may use the file. Memory holds a few batches at most.
 // renewed may be nil.
 func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items iter.Seq2[T, int], work func(*worker, *T), emit func(*T) error) error {
-	const batchItems, batchBytes = 256, 512 << 10
+	const batchItems, batchBytes = 128, 512 << 10
 	type batch struct {
 		worker
 		items []T
@@ -34,7 +34,7 @@ func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items it
 		}
 	}()
 	newBatch := func() *batch {
-		b := &batch{worker: worker{old: old.Sealer()}, done: make(chan error, 1)}
+		b := &batch{worker: worker{old: old.Sealer()}, items: make([]T, 0, batchItems), done: make(chan error, 1)}
 		if renewed != nil {
 			b.renewed = renewed.Sealer()
 		}

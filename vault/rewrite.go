@@ -69,8 +69,8 @@ func (at *visit) commitBatch() error {
 	return nil
 }
 
-// finish seals a fresh file and syncs it.
-func (at *visit) finish() error {
+// finish seals a fresh file, and runs check on it while it is being synced.
+func (at *visit) finish(check func() error) (err error) {
 	at.tree.Keyring = at.link.Hash
 	if err := at.tree.Flush(at.commitBatch); err != nil {
 		return err
@@ -78,7 +78,13 @@ func (at *visit) finish() error {
 	if err := at.seal(); err != nil {
 		return err
 	}
-	return writeFailed(at.db.Finish())
+	if err := at.db.Commit(); err != nil {
+		return writeFailed(err)
+	}
+	if syncErr := at.db.SyncWhile(func() { err = check() }); syncErr != nil {
+		return writeFailed(syncErr)
+	}
+	return err
 }
 
 // replace renames the checked fresh file over the vault. Windows renames no open file.
@@ -198,7 +204,10 @@ func (v *Vault) Import(ctx context.Context, bulk Bulk, do func(*Tx) error) error
 			if !im.forked {
 				return at.commit()
 			}
-			return im.finish(ctx)
+			if err := at.finish(func() error { return im.check(ctx) }); err != nil {
+				return err
+			}
+			return at.replace()
 		})
 	})
 }
@@ -227,11 +236,8 @@ func (im *importing) wrote(h Heading) error {
 	return nil
 }
 
-func (im *importing) finish(ctx context.Context) error {
+func (im *importing) check(ctx context.Context) error {
 	at := im.at
-	if err := at.finish(); err != nil {
-		return err
-	}
 	at.signed = nil
 	if err := at.openLog(); err != nil {
 		return notVerified(err)
@@ -246,5 +252,5 @@ func (im *importing) finish(ctx context.Context) error {
 			return notVerified(store.Damaged("%s", fault.Problem))
 		}
 	}
-	return at.replace()
+	return nil
 }

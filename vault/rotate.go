@@ -244,13 +244,12 @@ func (r rotating) finish(ctx context.Context, result Event) error {
 		return err
 	}
 	r.fresh.note(r.vault.actor(), result)
-	if err := r.fresh.finish(); err != nil {
-		return err
-	}
-	if err := r.check(ctx); err != nil && ctx.Err() == nil {
-		return notVerified(err)
-	}
-	return ctx.Err()
+	return r.fresh.finish(func() error {
+		if err := r.check(ctx); err != nil && ctx.Err() == nil {
+			return notVerified(err)
+		}
+		return ctx.Err()
+	})
 }
 
 func (r rotating) check(ctx context.Context) (err error) {

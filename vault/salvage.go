@@ -149,7 +149,7 @@ func (s *salvage) build(ctx context.Context, out File) error {
 	tx.Log(Event{Action: audit.Init})
 	tx.Log(Event{Action: salvageAction, Note: fmt.Sprintf("from vault %x: %s lost in all or in part, %d unproved, %s",
 		s.link.Vault, text.Count(len(s.done.Lost), "record"), len(s.done.Unproved), text.Count(len(s.done.Warnings), "warning"))})
-	if err := at.finish(); err != nil {
+	if err := at.finish(ctx.Err); err != nil {
 		return err
 	}
 	db.Close()

@@ -2,7 +2,6 @@ package vault
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"strings"
@@ -10,7 +9,6 @@ import (
 	"coffer/audit"
 	"coffer/internal/text"
 	"coffer/vault/internal/store"
-	"coffer/vault/internal/tree"
 )
 
 // List gives the headings of a kind by name, without those in the trash. A
@@ -96,25 +94,22 @@ type swept struct {
 
 func (tx *Tx) sweep(s sweep, each func(Record) error) error {
 	index := tx.at.tree.Kind(string(s.kind))
-	expected := index.Live
+	missing := index.Live
 	if s.trash {
-		expected = index.Removed
+		missing = index.Removed
 	}
-	if expected == 0 {
+	if missing == 0 {
 		return nil
 	}
-	pointers := make([]tree.Pointer, 0, expected)
-	for entry, err := range index.All() {
-		if err == nil && entry.Removed == s.trash {
-			pointers = append(pointers, entry.Pointer)
-		}
-	}
-	slices.SortFunc(pointers, func(a, b tree.Pointer) int { return cmp.Compare(a.ID, b.ID) })
-
 	rows := func(yield func(swept, int) bool) {
 		headings, bodies := tx.at.db.Cursor(store.Headings), tx.at.db.Cursor(store.Bodies)
 		key := make([]byte, 13)
-		for _, p := range pointers {
+		walk := index.Walk()
+		for p, ok := walk.From(1); ok && missing > 0; p, ok = walk.From(p.ID + 1) {
+			if p.Removed != s.trash {
+				continue
+			}
+			missing--
 			item := swept{Record: Record{Heading: Heading{ID: RecordID(p.ID), Kind: s.kind, Revision: int(p.Revision), digest: p.Digest}}}
 			binary.BigEndian.PutUint64(key[1:], p.ID)
 			binary.BigEndian.PutUint32(key[9:], p.Revision)
@@ -141,7 +136,7 @@ func (tx *Tx) sweep(s sweep, each func(Record) error) error {
 		return each(item.Record)
 	})
 	// The records under a damaged part of the index cannot be shown to be current.
-	for missing := expected - len(pointers); missing > 0 && err == nil; missing-- {
+	for ; missing > 0 && err == nil; missing-- {
 		err = each(Record{Heading: Heading{Kind: s.kind, Name: CorruptedName, Corrupted: true, Removed: s.trash}})
 	}
 	return err

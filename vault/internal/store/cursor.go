@@ -24,7 +24,7 @@ func (db *DB) Cursor(b Bucket) *Cursor {
 
 func (c *Cursor) at(key, value []byte) ([]byte, []byte) {
 	c.key = key
-	c.db.touch(len(value) + 32)
+	c.db.Touch(value)
 	return key, value
 }
 
@@ -74,13 +74,4 @@ func (db *DB) Before(b Bucket, key []byte) ([]byte, []byte) {
 		return c.Last()
 	}
 	return c.Prev()
-}
-
-// touch counts bytes read, and now and then hands the mapped pages back, so
-// that a pass over a large vault does not grow the process.
-func (db *DB) touch(n int) {
-	if db.touched += n; db.touched > 16<<20 && db.tx != nil {
-		db.touched = 0
-		shed(db.bolt.Info().Data, db.tx.Size())
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"os"
+	"runtime"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -54,6 +55,16 @@ const (
 	fresh
 )
 
+// roomToGrow spares a file that is being filled from bbolt's remapping, which
+// copies the whole transaction each time the file doubles. On Windows a
+// mapping takes its size on disk.
+func (m Mode) roomToGrow() int {
+	if m&unsynced == 0 || runtime.GOOS == "windows" {
+		return 0
+	}
+	return 256 << 20
+}
+
 // DB is an open file with one transaction, which begins when needed. Slices it
 // gives are good until Commit, Rollback or Close. Use it inside Guard only,
 // from one goroutine.
@@ -66,7 +77,7 @@ type DB struct {
 	err     error // the first failed write; Commit returns it
 	journal []write
 	pending int
-	touched int
+	mapped  residence
 	ended   int  // transactions
 	stuck   bool // bbolt panicked while it held its own locks
 
@@ -135,12 +146,13 @@ func open(file *os.File, mode Mode, prepare func(*DB) error) (*DB, error) {
 			}
 		}
 		db.bolt, err = bolt.Open(file.Name(), 0o600, &bolt.Options{
-			Timeout:      5 * time.Second,
-			ReadOnly:     mode&Writable == 0,
-			NoSync:       mode&unsynced != 0,
-			NoGrowSync:   mode&unsynced != 0,
-			NoStatistics: true,
-			OpenFile:     func(string, int, os.FileMode) (*os.File, error) { return file, nil },
+			Timeout:         5 * time.Second,
+			ReadOnly:        mode&Writable == 0,
+			NoSync:          mode&unsynced != 0,
+			NoGrowSync:      mode&unsynced != 0,
+			NoStatistics:    true,
+			InitialMmapSize: mode.roomToGrow(),
+			OpenFile:        func(string, int, os.FileMode) (*os.File, error) { return file, nil },
 		})
 		if errors.Is(err, bolterrors.ErrTimeout) {
 			return fail.New(nil, "another program has %s open", file.Name()).Hint("close it and try again")
@@ -175,6 +187,7 @@ func (db *DB) begin() *bolt.Tx {
 		if err != nil {
 			panic(abort{err})
 		}
+		db.mapped.follow(db.bolt.Info().Data, tx.Size())
 	}
 	return db.tx
 }
@@ -202,7 +215,7 @@ func (db *DB) Get(b Bucket, key []byte) []byte {
 	bucket := db.bucket(b)
 	db.scouts[b].reach(key)
 	value := bucket.Get(key)
-	db.touch(len(value) + 512)
+	db.Touch(value)
 	return value
 }
 
@@ -260,6 +273,7 @@ func (db *DB) Rollback() {
 	}
 	db.buckets, db.err, db.journal, db.pending = [bucketCount]*bolt.Bucket{}, nil, nil, 0
 	db.snapshot, db.scouts = nil, [bucketCount]*scout{}
+	db.mapped.size = 0 // a commit may have moved the mapping
 	db.ended++
 }
 
@@ -278,6 +292,15 @@ func (db *DB) Finish() error {
 		return err
 	}
 	return db.file.Sync()
+}
+
+// SyncWhile syncs what was committed, and meanwhile runs read, which must not write or close.
+func (db *DB) SyncWhile(read func()) (err error) {
+	synced := make(chan error)
+	go func() { synced <- db.file.Sync() }()
+	defer func() { err = <-synced }()
+	read()
+	return nil
 }
 
 // Close forgets uncommitted writes and lets the file go. It may be called twice.

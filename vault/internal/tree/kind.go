@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
-	"iter"
 	"maps"
 	"slices"
 	"sort"
@@ -14,11 +13,12 @@ import (
 
 const (
 	fanout      = 64
-	pointerSize = 16 + 8 + 4 + 1 + 32
+	tagSize     = 16
+	pointerSize = tagSize + 8 + 4 + 1 + 32
 )
 
 // Tag is the keyed hash of a name.
-type Tag = [16]byte
+type Tag = [tagSize]byte
 
 // Pointer names the current revision of a record. Its ID is zero if there is none.
 type Pointer struct {
@@ -29,7 +29,7 @@ type Pointer struct {
 }
 
 func readPointer(b []byte) Pointer {
-	return Pointer{binary.BigEndian.Uint64(b[16:]), binary.BigEndian.Uint32(b[24:]), b[28] == 1, [32]byte(b[29:])}
+	return Pointer{binary.BigEndian.Uint64(b[tagSize:]), binary.BigEndian.Uint32(b[24:]), b[28] == 1, [32]byte(b[29:])}
 }
 
 func (p Pointer) append(b []byte, tag Tag) []byte {
@@ -53,8 +53,8 @@ type Kind struct {
 	checked  [fanout]uint64 // a bit for each leaf whose hash has been compared
 	pending  map[Tag]Pointer
 
-	// held is the checked leaves as they lie in the file's mapping, so that a
-	// pass over all records finds each leaf once and copies none.
+	// held is the checked leaves as they lie in the file's mapping, so that an
+	// import finds each leaf once and copies none.
 	held  map[[2]byte][]byte
 	lease store.Lease
 }
@@ -106,23 +106,49 @@ func (k *Kind) leaf(b, l byte) ([]byte, error) {
 		k.held, k.lease = map[[2]byte][]byte{}, lease
 	}
 	if leaf, ok := k.held[[2]byte{b, l}]; ok {
+		k.tree.DB.Touch(leaf)
 		return leaf, nil
 	}
 	leaf := k.tree.DB.Get(store.Tree, k.key(b, l))
-	if k.checked[b]>>l&1 == 0 && sha256.Sum256(leaf) != *branch.child(l) {
-		return nil, k.damaged()
+	if err := k.check(b, l, leaf); err != nil {
+		return nil, err
 	}
-	k.checked[b] |= 1 << l
 	k.held[[2]byte{b, l}] = leaf
 	return leaf, nil
 }
 
-// seek gives the offset in a leaf of the first pointer at or after tag.
+// check compares a leaf with its hash, once, and sees that seek would find each of its pointers.
+func (k *Kind) check(b, l byte, leaf []byte) error {
+	if k.checked[b]>>l&1 == 1 {
+		return nil
+	}
+	if sha256.Sum256(leaf) != *k.branches[b].child(l) || len(leaf)%pointerSize != 0 {
+		return k.damaged()
+	}
+	for at := 0; at < len(leaf); at += pointerSize {
+		branch, twig := place(Tag(leaf[at:]))
+		if branch != b || twig != l || at > 0 && bytes.Compare(leaf[at-pointerSize:][:tagSize], leaf[at:][:tagSize]) >= 0 {
+			return k.damaged()
+		}
+	}
+	k.checked[b] |= 1 << l
+	return nil
+}
+
+// seek gives the offset in a leaf of the first pointer at or after tag. Tags
+// are uniform, so their next bits say nearly where one stands. That touches a
+// line or two of memory, where a bisection touches eight.
 func seek(leaf []byte, tag Tag) (offset int, found bool) {
-	i, found := sort.Find(len(leaf)/pointerSize, func(i int) int {
-		return bytes.Compare(tag[:], leaf[i*pointerSize:][:len(tag)])
-	})
-	return i * pointerSize, found
+	at := int(binary.BigEndian.Uint32(tag[:])>>4&0xffff) * (len(leaf) / pointerSize) >> 16 * pointerSize
+	for at > 0 && bytes.Compare(leaf[at:][:tagSize], tag[:]) > 0 {
+		at -= pointerSize
+	}
+	for ; at < len(leaf); at += pointerSize {
+		if order := bytes.Compare(leaf[at:][:tagSize], tag[:]); order >= 0 {
+			return at, order == 0
+		}
+	}
+	return at, false
 }
 
 // Lookup proves what a tag points to.
@@ -131,18 +157,8 @@ func (k *Kind) Lookup(tag Tag) (Pointer, error) {
 		return p, nil
 	}
 	leaf, err := k.leaf(place(tag))
-	// Tags are uniform, so their next bits say nearly where one stands. That
-	// touches a line or two of memory, where a bisection touches eight.
-	at := int(binary.BigEndian.Uint32(tag[:])>>4&0xffff) * (len(leaf) / pointerSize) >> 16 * pointerSize
-	for at > 0 && bytes.Compare(leaf[at:][:len(tag)], tag[:]) > 0 {
-		at -= pointerSize
-	}
-	for ; at < len(leaf); at += pointerSize {
-		if order := bytes.Compare(leaf[at:][:len(tag)], tag[:]); order == 0 {
-			return readPointer(leaf[at:]), nil
-		} else if order > 0 {
-			break
-		}
+	if at, found := seek(leaf, tag); found {
+		return readPointer(leaf[at:]), nil
 	}
 	return Pointer{}, err
 }
@@ -164,51 +180,6 @@ func (k *Kind) count(p Pointer, by int) {
 	} else if p.ID != 0 {
 		k.Live += by
 	}
-}
-
-// Entry is a tag and its pointer.
-type Entry struct {
-	Tag Tag
-	Pointer
-}
-
-// All goes through every record, in no useful order. A damaged part of the
-// tree comes as one error, and the rest follows.
-func (k *Kind) All() iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
-		for tag, p := range k.pending {
-			if p.ID != 0 && !yield(Entry{tag, p}, nil) {
-				return
-			}
-		}
-		if err := k.load(&k.top, k.hash); err != nil {
-			yield(Entry{}, err)
-			return
-		}
-		for b := range byte(fanout) {
-			if *k.top.child(b) != [32]byte{} && !k.yieldBranch(b, yield) {
-				return
-			}
-		}
-	}
-}
-
-func (k *Kind) yieldBranch(b byte, yield func(Entry, error) bool) bool {
-	if _, err := k.branch(b); err != nil {
-		return yield(Entry{}, err)
-	}
-	for l := range byte(fanout) {
-		leaf, err := k.leaf(b, l)
-		if err != nil && !yield(Entry{}, err) {
-			return false
-		}
-		for stored := range slices.Chunk(leaf, pointerSize) {
-			if _, changed := k.pending[Tag(stored)]; !changed && !yield(Entry{Tag(stored), readPointer(stored)}, nil) {
-				return false
-			}
-		}
-	}
-	return true
 }
 
 func (k *Kind) flush(between func() error) error {
@@ -249,19 +220,18 @@ func (k *Kind) flushLeaf(tags []Tag) (int, error) {
 		branch, leaf := place(tags[i])
 		return branch != b || leaf != l
 	})
-	merged := make([]byte, 0, len(old)+taken*pointerSize)
+	merged, from := make([]byte, 0, len(old)+taken*pointerSize), 0
 	for _, tag := range tags[:taken] {
 		at, found := seek(old, tag)
-		merged, old = append(merged, old[:at]...), old[at:]
-		if found {
-			old = old[pointerSize:]
+		if merged, from = append(merged, old[from:at]...), at; found {
+			from += pointerSize
 		}
 		if p := k.pending[tag]; p.ID != 0 {
 			merged = p.append(merged, tag)
 		}
 	}
 	delete(k.held, [2]byte{b, l})
-	*k.branches[b].child(l) = k.save(append(merged, old...), b, l)
+	*k.branches[b].child(l) = k.save(append(merged, old[from:]...), b, l)
 	return taken, nil
 }
 

@@ -1,0 +1,47 @@
+package store
+
+import "unsafe"
+
+const (
+	// blockSize is how much Linux maps at one fault.
+	blockSize   = 64 << 10
+	maxResident = 24 << 20
+)
+
+// residence tracks which blocks of the file's mapping have been read, since
+// they count as the process's memory until they are handed back.
+type residence struct {
+	base, size uintptr
+	blocks     pageSet
+	count      int
+}
+
+// follow starts a transaction, whose mapping may have grown or moved.
+func (r *residence) follow(base uintptr, size int64) {
+	if base != r.base {
+		*r = residence{base: base}
+	}
+	r.size = uintptr(size)
+	r.blocks = append(r.blocks, make(pageSet, max(0, int(size/blockSize/64)+1-len(r.blocks)))...)
+}
+
+// Touch notes that a value is being read, and keeps what is mapped of a large
+// file within maxResident. Slices stay good: a later read maps them again.
+func (db *DB) Touch(value []byte) {
+	r := &db.mapped
+	start := uintptr(unsafe.Pointer(unsafe.SliceData(value))) - r.base
+	if start >= r.size { // not in the file, or not yet
+		return
+	}
+	if r.count*blockSize > maxResident {
+		shed(r.base, int64(r.size))
+		clear(r.blocks)
+		r.count = 0
+	}
+	for block := uint64(start / blockSize); block*blockSize < uint64(min(start+uintptr(len(value)), r.size)); block++ {
+		if !r.blocks.has(block) {
+			r.blocks.add(block)
+			r.count++
+		}
+	}
+}

@@ -1,0 +1,73 @@
+package tree
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"coffer/internal/fail"
+	"coffer/vault/internal/store"
+)
+
+func tagOf(id uint64) Tag {
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(nil, id))
+	return Tag(sum[:])
+}
+
+func TestAWalkFindsEachRecordInAnyWindow(t *testing.T) {
+	ids := rapid.OneOf(rapid.Uint64Range(1, 80), rapid.Uint64Range(1, 1<<62))
+	rapid.Check(t, func(r *rapid.T) {
+		db, err := store.Create(filepath.Join(t.TempDir(), "file"))
+		if err != nil {
+			r.Fatal(err)
+		}
+		defer db.Close()
+		index := New(db)
+		var model []Entry
+		for _, id := range rapid.SliceOfNDistinct(ids, 0, 60, rapid.ID).Draw(r, "ids") {
+			model = append(model, Entry{tagOf(id), Pointer{ID: id, Revision: 1, Removed: id%3 == 0}})
+			index.Kind("k").Set(tagOf(id), Pointer{}, model[len(model)-1].Pointer)
+			if rapid.Bool().Draw(r, "flush") && index.Flush(nil) != nil {
+				r.Fatal("the flush failed")
+			}
+		}
+		slices.SortFunc(model, func(a, b Entry) int { return cmp.Compare(a.ID, b.ID) })
+		span := rapid.IntRange(1, 70).Draw(r, "span")
+		walk := index.Kind("k").walk(span)
+		for id := uint64(1); ; id += rapid.Uint64Range(0, 3).Draw(r, "step") {
+			got, ok := walk.From(id)
+			i := slices.IndexFunc(model, func(e Entry) bool { return e.ID >= id })
+			if ok != (i >= 0) || ok && got != model[i] || len(walk.window) > span {
+				r.Fatalf("From(%d) = %v, %v with %d held; want number %d of %v", id, got, ok, len(walk.window), i, model)
+			}
+			if !ok {
+				return
+			}
+			id = got.ID
+		}
+	})
+}
+
+// A walk would list a record that no lookup finds, and a rotation would pass its own check with it.
+func TestALeafWithAPointerOutOfPlaceIsDamage(t *testing.T) {
+	p := Pointer{ID: 1, Revision: 1}
+	for name, leaf := range map[string][]byte{
+		"in another leaf": p.append(nil, Tag{0xff}),
+		"out of order":    p.append(p.append(nil, Tag{0, 2}), Tag{0, 1}),
+		"twice":           p.append(p.append(nil, Tag{0, 1}), Tag{0, 1}),
+		"cut short":       p.append(nil, Tag{0, 1})[:pointerSize-1],
+	} {
+		k := &Kind{}
+		k.branches[0] = make(node, fanout*32)
+		*k.branches[0].child(0) = sha256.Sum256(leaf)
+		if err := k.check(0, 0, leaf); !errors.Is(err, fail.ErrDamaged) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
