@@ -80,7 +80,6 @@ func (c census) walk(n span) error {
 	if n.id() == 0 {
 		return nil // it lies inside the catalogue
 	}
-	c.db.Touch(n.page)
 	err := c.claim(n.id(), n.blocks())
 	for i := 0; err == nil && !n.isLeaf() && i < n.count(); i++ {
 		var child span

@@ -27,7 +27,10 @@ func (db *DB) pages() *snapshot {
 	if db.snapshot == nil {
 		db.begin()
 		mapping := unsafe.Slice((*byte)(unsafe.Add(nil, db.bolt.Info().Data)), db.meta.size())
-		db.snapshot = newSnapshot(db.meta, func(offset, size int64) []byte { return mapping[offset : offset+size] })
+		db.snapshot = newSnapshot(db.meta, func(offset, size int64) []byte {
+			db.Touch(mapping[offset : offset+size])
+			return mapping[offset : offset+size]
+		})
 		db.snapshot.free = db.free.ids
 	}
 	return db.snapshot
