@@ -4,7 +4,6 @@ package transfer
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +17,6 @@ import (
 	"coffer/vault"
 	"coffer/vault/artifact"
 	"coffer/vault/behaviour"
-	"coffer/vault/transfer/internal/layout"
 	"coffer/vault/transfer/internal/source"
 )
 
@@ -61,7 +59,7 @@ func Import(ctx context.Context, v *vault.Vault, paths []string, o Options) (Rep
 		return Report{}, err
 	}
 	defer plan.Close()
-	im := importer{ctx: ctx, options: o, plan: plan, names: map[[16]byte]int{}, report: Report{DryRun: o.DryRun, Notes: []Note{}}}
+	im := importer{ctx: ctx, options: o, plan: plan, names: newNames(), report: Report{DryRun: o.DryRun, Notes: []Note{}}}
 	err = v.Import(ctx, vault.Bulk{DryRun: o.DryRun}, func(tx *vault.Tx) error {
 		im.tx = tx
 		for _, f := range plan.Files {
@@ -82,7 +80,7 @@ type importer struct {
 	tx      *vault.Tx
 	options Options
 	plan    *source.Plan
-	names   map[[16]byte]int // by hash, to stay small: the last number that each name of this import was given
+	names   names
 	report  Report
 }
 
@@ -123,7 +121,7 @@ func (im *importer) file(f source.File) error {
 	return nil
 }
 
-func (im *importer) item(f source.File, item source.Item) (err error) {
+func (im *importer) item(f source.File, item source.Item) error {
 	if err := im.ctx.Err(); err != nil {
 		return err
 	}
@@ -137,16 +135,16 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 		where = fmt.Sprintf("%s line %d", f.Path, item.Line)
 	}
 	wanted := im.options.Prefix + item.Name
-	change := vault.Change{Kind: vault.Prompt, Name: im.freeName(wanted, item.Line > 0), Base: vault.AnyRevision, Body: item.Body, Meta: item.Meta}
+	name, current, err := im.names.free(im.tx, wanted, item.Line > 0)
+	if err != nil {
+		return err
+	}
+	change := vault.Change{Kind: vault.Prompt, Name: name, Base: vault.AnyRevision, Body: item.Body, Meta: item.Meta}
 	if change.Name != wanted {
 		im.note(Renamed, where, "%q came before, so this one is %q", wanted, change.Name)
 	}
 	if item.Line > 0 && len(item.Body) == 0 {
 		im.note(Empty, where, "%q has no text", change.Name)
-	}
-	current, err := im.tx.Stat(vault.Prompt, change.Name)
-	if err != nil && !errors.Is(err, vault.ErrNotFound) {
-		return err
 	}
 	if item.Artifact {
 		if change.Body, change.Bound, err = im.artifact(item.Body, current); err != nil {
@@ -155,6 +153,7 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 	}
 	live := current.ID != 0 && !current.Removed
 	if live && current.Bound && !change.Bound {
+		im.names.use(current.ID)
 		im.skip(where, fmt.Sprintf("the prompt %q is bound to a prefix", change.Name))
 		return nil
 	}
@@ -162,6 +161,7 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 		change.Tags = withTags(current.Tags, item.Tags)
 	}
 	saved, err := im.tx.Put(change)
+	im.names.use(saved.ID)
 	switch {
 	case !live:
 		im.report.Added++
@@ -172,26 +172,6 @@ func (im *importer) item(f source.File, item source.Item) (err error) {
 		im.note(Updated, where, "%q is now at revision %d", change.Name, saved.Revision)
 	}
 	return err
-}
-
-// freeName numbers a name that this import has used. It does not look in the
-// vault, so the same input always gives the same names.
-func (im *importer) freeName(wanted string, row bool) string {
-	key := func(name string) [16]byte {
-		digest := sha256.Sum256([]byte(name))
-		return [16]byte(digest[:])
-	}
-	name, first := wanted, key(wanted)
-	at := first
-	for im.names[at] > 0 {
-		im.names[first]++
-		if name = layout.Numbered(wanted, im.names[first]); row {
-			name = fmt.Sprintf("%s (%d)", wanted, im.names[first]) // "Node.js" has no extension
-		}
-		at = key(name)
-	}
-	im.names[at] = 1
-	return name
 }
 
 // withTags keeps the tags that were added in the vault.
