@@ -33,7 +33,7 @@ func (db *DB) Check() error {
 			}
 			db.snapshot = nil
 		}
-		c := census{db: db, snapshot: db.pages(), seen: newPageSet(db.meta.pages)}
+		c := census{snapshot: db.pages(), seen: newPageSet(db.meta.pages)}
 		free, err := readFreelist(db.file, db.meta)
 		if err != nil {
 			return err
@@ -62,7 +62,6 @@ func (db *DB) Check() error {
 
 type census struct {
 	*snapshot
-	db   *DB
 	seen pageSet
 }
 

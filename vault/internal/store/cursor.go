@@ -24,7 +24,7 @@ func (db *DB) Cursor(b Bucket) *Cursor {
 
 func (c *Cursor) at(key, value []byte) ([]byte, []byte) {
 	c.key = key
-	c.db.Touch(value)
+	c.db.mapped.touch(value, maxPassing)
 	return key, value
 }
 

@@ -4,8 +4,11 @@ import "unsafe"
 
 const (
 	// blockSize is how much Linux maps at one fault.
-	blockSize   = 64 << 10
+	blockSize = 64 << 10
+	// maxResident lets the index of a large vault stay mapped between lookups.
 	maxResident = 24 << 20
+	// maxPassing is the limit where pages are read in order, and not again.
+	maxPassing = 8 << 20
 )
 
 // residence tracks which blocks of the file's mapping have been read, since
@@ -28,12 +31,19 @@ func (r *residence) follow(base uintptr, size int64) {
 // Touch notes that a value is being read, and keeps what is mapped of a large
 // file within maxResident. Slices stay good: a later read maps them again.
 func (db *DB) Touch(value []byte) {
-	r := &db.mapped
+	if db.mode&fresh != 0 {
+		db.mapped.touch(value, maxPassing)
+	} else {
+		db.mapped.touch(value, maxResident)
+	}
+}
+
+func (r *residence) touch(value []byte, limit int) {
 	start := uintptr(unsafe.Pointer(unsafe.SliceData(value))) - r.base
 	if start >= r.size { // not in the file, or not yet
 		return
 	}
-	if r.count*blockSize > maxResident {
+	if r.count*blockSize > limit {
 		shed(r.base, int64(r.size))
 		clear(r.blocks)
 		r.count = 0

@@ -52,6 +52,7 @@ type Kind struct {
 	branches [fanout]node
 	checked  [fanout]uint64 // a bit for each leaf whose hash has been compared
 	pending  map[Tag]Pointer
+	sieve    sieve
 
 	// held is the checked leaves as they lie in the file's mapping, so that an
 	// import finds each leaf once and copies none.
@@ -156,6 +157,9 @@ func (k *Kind) Lookup(tag Tag) (Pointer, error) {
 	if p, ok := k.pending[tag]; ok {
 		return p, nil
 	}
+	if k.sieve.excludes(k, tag) {
+		return Pointer{}, nil
+	}
 	leaf, err := k.leaf(place(tag))
 	if at, found := seek(leaf, tag); found {
 		return readPointer(leaf[at:]), nil
@@ -172,6 +176,7 @@ func (k *Kind) Set(tag Tag, old, p Pointer) {
 		k.pending = map[Tag]Pointer{}
 	}
 	k.pending[tag] = p
+	k.sieve.add(tag)
 }
 
 func (k *Kind) count(p Pointer, by int) {
