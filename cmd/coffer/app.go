@@ -77,15 +77,10 @@ func (a *app) promptingFile() vault.File {
 	return f
 }
 
-// resumeKept opens a vault that "coffer unlock" keeps open. It gives nil, nil if there is none.
-var resumeKept func(ctx context.Context, f vault.File) (*vault.Vault, error)
-
 // unlock opens the vault with whatever is at hand. It is locked at exit.
 func (a *app) unlock(ctx context.Context) (*vault.Vault, error) {
-	if resumeKept != nil {
-		if v, err := resumeKept(ctx, a.file()); v != nil || err != nil {
-			return a.lockAtExit(v, err)
-		}
+	if v, err := resume(ctx, a.file()); v != nil || err != nil {
+		return a.lockAtExit(v, err)
 	}
 	return a.unlockAfresh(ctx)
 }

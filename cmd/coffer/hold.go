@@ -27,13 +27,12 @@ func init() {
 			RunE:    func(cmd *cobra.Command, _ []string) error { return holder.Serve(cmd.Context(), a.stdin, a.stdout) },
 		}
 	})
-	resumeKept = resume
 }
 
 func holderOf(f vault.File) holder.Holder { return holder.For(f.Path, os.Getenv) }
 
-// resume gives no vault and no error if the background process cannot help,
-// so that the key itself is tried.
+// resume opens a vault that "coffer unlock" keeps open. It gives no vault and no
+// error if the background process cannot help, so that the key itself is tried.
 func resume(ctx context.Context, f vault.File) (*vault.Vault, error) {
 	h := holderOf(f)
 	ticket, err := h.Ticket(ctx)

@@ -66,10 +66,7 @@ func (a *app) completeName(cmd *cobra.Command, args []string, typed string) ([]s
 		return nil, cobra.ShellCompDirectiveDefault
 	}
 	ctx := cmd.Context()
-	var v *vault.Vault
-	if resumeKept != nil {
-		v, _ = a.lockAtExit(resumeKept(ctx, a.file()))
-	}
+	v, _ := a.lockAtExit(resume(ctx, a.file()))
 	// Trying the agent blindly would log a failed unlock for each press of Tab.
 	info, _ := a.file().Inspect(ctx)
 	held, _ := sshagent.Default().Keys(ctx)

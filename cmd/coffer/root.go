@@ -43,8 +43,6 @@ type registration struct {
 var (
 	commands    []registration
 	subcommands []registration
-	// bareCommand is what "coffer" alone runs.
-	bareCommand func(a *app, cmd *cobra.Command) error
 )
 
 // register adds a top-level command. Call it from init. The command is built
@@ -74,10 +72,8 @@ tampered with, 4 refused by a scan or a policy, 64 wrong usage.`,
 		Version:       versionString(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
-	}
-	if bareCommand != nil {
-		root.Args = unknownCommand
-		root.RunE = func(cmd *cobra.Command, _ []string) error { return bareCommand(a, cmd) }
+		Args:          unknownCommand,
+		RunE:          a.openScreens,
 	}
 	root.SetOut(a.out)
 	root.SetErr(a.stderr)

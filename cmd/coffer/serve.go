@@ -73,7 +73,7 @@ func (a *app) serveStdio(ctx context.Context, config access.Config) error {
 		run := newApp()
 		run.vaultPath, run.confirmVault = a.vaultPath, a.confirmVault
 		defer func() { _ = run.close() }() // it wrote no data
-		if v, err := resumeKept(ctx, run.file()); v != nil || err != nil {
+		if v, err := resume(ctx, run.file()); v != nil || err != nil {
 			return v, err
 		}
 		return run.file().Unlock(ctx, run.signers()...)

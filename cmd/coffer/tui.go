@@ -10,9 +10,8 @@ import (
 	"coffer/vault"
 )
 
-func init() { bareCommand = (*app).openScreens }
-
-func (a *app) openScreens(cmd *cobra.Command) (err error) {
+// openScreens is what "coffer" alone runs.
+func (a *app) openScreens(cmd *cobra.Command, _ []string) (err error) {
 	if !isTerminal(a.stdin) || !isTerminal(a.stdout) {
 		return fail.New(fail.ErrUsage, "with no command, coffer opens its screens, which need a terminal").
 			Hint(`in a script, use the commands that "coffer --help" lists`)
@@ -23,8 +22,8 @@ func (a *app) openScreens(cmd *cobra.Command) (err error) {
 	case !file.Exists():
 	case os.Getenv("COFFER_PASSPHRASE_FILE") != "":
 		v, err = a.unlock(ctx)
-	case resumeKept != nil:
-		v, err = resumeKept(ctx, file)
+	default:
+		v, err = resume(ctx, file)
 	}
 	if err != nil {
 		return err
