@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
+	"strings"
 	"sync"
 	"unicode"
 	"unicode/utf8"
@@ -14,10 +15,30 @@ import (
 
 // Query finds a phrase whatever its case and script, and whether accents are
 // composed or not: "STRASSE" finds "Straße". It is safe for concurrent use.
-type Query struct{ folded []byte }
+type Query struct {
+	folded []byte
+	rare   int // the offset of its rarest byte
+}
+
+// commonBytes is the bytes of folded prose, the most frequent last.
+const commonBytes = ".,\nvkbwgpyfmcudlhrsnioate "
 
 // NewQuery prepares a search for phrase. The empty phrase matches everything.
-func NewQuery(phrase string) Query { return Query{fold(nil, []byte(phrase), nil)} }
+func NewQuery(phrase string) Query {
+	q := Query{folded: fold(nil, []byte(phrase), nil)}
+	frequency := func(b byte) int {
+		if b >= 0xc0 { // starts every letter of its script
+			return len(commonBytes)
+		}
+		return strings.IndexByte(commonBytes, b)
+	}
+	for i, b := range q.folded {
+		if frequency(b) < frequency(q.folded[q.rare]) {
+			q.rare = i
+		}
+	}
+	return q
+}
 
 var scratch = sync.Pool{New: func() any { return new([]byte) }}
 
@@ -27,7 +48,9 @@ func (q Query) Match(text []byte) bool {
 	defer scratch.Put(buffer)
 	*buffer = fold((*buffer)[:0], text, nil)
 	defer clear(*buffer)
-	return bytes.Contains(*buffer, q.folded)
+	// A search stops at each place that has its first byte, so most texts are
+	// ruled out soonest from the phrase's rarest byte on.
+	return bytes.Contains(*buffer, q.folded[q.rare:]) && bytes.Contains(*buffer, q.folded)
 }
 
 // Find gives the start and end of each hit, as byte offsets in text.

@@ -59,3 +59,14 @@ func TestWords(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
+
+func TestMatchAgreesWithAPlainSearch(t *testing.T) {
+	letters := rapid.SampledFrom([]rune("eZ -éП"))
+	rapid.Check(t, func(t *rapid.T) {
+		phrase, text := rapid.StringOfN(letters, 0, 4, -1).Draw(t, "phrase"), rapid.StringOfN(letters, 0, 30, -1).Draw(t, "text")
+		want := strings.Contains(strings.ToLower(text), strings.ToLower(phrase))
+		if got := NewQuery(phrase).Match([]byte(text)); got != want {
+			t.Fatalf("%q in %q: %v", phrase, text, got)
+		}
+	})
+}
