@@ -244,7 +244,13 @@ func (db *DB) apply(w write) {
 }
 
 // Full reports that the transaction has grown to the size of one batch.
-func (db *DB) Full() bool { return db.pending > 4<<20 }
+func (db *DB) Full() bool {
+	// Small batches are written while the next are being sealed, and reuse their buffers.
+	if db.mode&fresh != 0 {
+		return db.pending > 512<<10
+	}
+	return db.pending > 4<<20
+}
 
 // Commit makes the writes durable.
 func (db *DB) Commit() error {
