@@ -9,11 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"runtime/debug"
-	"syscall"
 
 	"coffer/internal/fail"
+	"coffer/internal/interrupt"
 	"coffer/internal/secret"
 	"coffer/internal/text"
 )
@@ -27,22 +26,9 @@ func run(args []string) int {
 	if err := secret.Harden(); err != nil {
 		fmt.Fprintln(os.Stderr, "coffer: warning: cannot keep debuggers and core files away from this process:", err)
 	}
-	endings := []os.Signal{syscall.SIGTERM}
-	// Catching an ignored signal would undo nohup, or a script's "&".
-	if !signal.Ignored(os.Interrupt) {
-		endings = append(endings, os.Interrupt)
-	}
-	if !signal.Ignored(syscall.SIGHUP) {
-		endings = append(endings, syscall.SIGHUP)
-		// A closed terminal sends two, and the second must not cut short the sealing of a draft.
-		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), endings...)
-	// The first signal winds the command up. A second one ends it at once.
-	context.AfterFunc(ctx, stop)
-
+	collectLate()
 	a := newApp()
-	err := a.execute(ctx, args)
+	err := a.execute(interrupt.Context(), args)
 	if flushErr := a.close(); err == nil && flushErr != nil {
 		err = fmt.Errorf("cannot write the output: %w", flushErr)
 	}
