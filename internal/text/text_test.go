@@ -61,7 +61,7 @@ func TestWords(t *testing.T) {
 }
 
 func TestMatchAgreesWithAPlainSearch(t *testing.T) {
-	letters := rapid.SampledFrom([]rune("eZ -éП"))
+	letters := rapid.SampledFrom([]rune("eZ -жП"))
 	rapid.Check(t, func(t *rapid.T) {
 		phrase, text := rapid.StringOfN(letters, 0, 4, -1).Draw(t, "phrase"), rapid.StringOfN(letters, 0, 30, -1).Draw(t, "text")
 		want := strings.Contains(strings.ToLower(text), strings.ToLower(phrase))

@@ -62,12 +62,20 @@ func TestFailedImportChangesNothing(t *testing.T) {
 			t.Errorf("%v, want %s", err, want)
 		}
 	}
-	// The input stalls, and the user gives up.
+	// The user gives up part of the way, and then on input that stalls.
 	ctx, cancel := context.WithCancel(t.Context())
+	_, err := Import(ctx, v, strings.NewReader(manyNodes(30000)+`{"id":"last"}]}`), ImportOptions{Progress: func(int64, int64) { cancel() }})
+	if !errors.Is(err, context.Canceled) || plain(t, v) != sample {
+		t.Errorf("%v\n%s", err, plain(t, v))
+	}
+	ctx, cancel = context.WithCancel(t.Context())
 	stalled, writer := io.Pipe()
 	defer func() { _ = writer.Close() }()
-	_, err := Import(ctx, v, io.MultiReader(strings.NewReader(manyNodes(30000)), stalled), ImportOptions{Progress: func(int64, int64) { cancel() }})
-	if !errors.Is(err, context.Canceled) || plain(t, v) != sample {
+	go func() {
+		_, _ = io.WriteString(writer, manyNodes(30000))
+		cancel()
+	}()
+	if _, err = Import(ctx, v, stalled, ImportOptions{}); !errors.Is(err, context.Canceled) || plain(t, v) != sample {
 		t.Errorf("%v\n%s", err, plain(t, v))
 	}
 }
