@@ -111,6 +111,20 @@ func (f File) CheckFree() error {
 // The name is fixed, so the next operation can remove what a kill left.
 func nextPath(path string) string { return path + ".next" }
 
+// startNext starts the fresh file of a vault that does not exist yet. Call discard when done.
+func startNext(path string) (db *store.DB, discard func(), err error) {
+	next := nextPath(path)
+	_ = os.Remove(next)
+	if db, err = store.Create(next); err != nil {
+		_ = os.Remove(next)
+		return nil, nil, err
+	}
+	return db, func() {
+		db.Close()
+		_ = os.Remove(next)
+	}, nil
+}
+
 // Create makes a new vault that first opens, and returns it unlocked. It
 // never overwrites. The caller still owns first.Principal.
 func (f File) Create(ctx context.Context, first *signer.Enrolment) (*Vault, error) {
@@ -141,14 +155,11 @@ func createFailed(err error) error {
 }
 
 func (v *Vault) create(first *signer.Enrolment) error {
-	next := nextPath(v.file.Path)
-	_ = os.Remove(next)
-	defer func() { _ = os.Remove(next) }()
-	db, err := store.Create(next)
+	db, discard, err := startNext(v.file.Path)
 	if err != nil {
 		return err
 	}
-	defer db.Close()
+	defer discard()
 
 	now := v.file.Now()
 	v.keys, v.announced = v.keys.Renew(true, true), true
@@ -171,7 +182,7 @@ func (v *Vault) create(first *signer.Enrolment) error {
 	if err := v.file.forgetState(); err != nil {
 		return err
 	}
-	if err := atomicfile.Publish(next, v.file.Path); err != nil {
+	if err := atomicfile.Publish(nextPath(v.file.Path), v.file.Path); err != nil {
 		return err
 	}
 	return at.pin()

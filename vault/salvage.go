@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 
@@ -123,14 +122,11 @@ func (s *salvage) build(ctx context.Context, out File) error {
 		return err
 	}
 	defer release()
-	next := nextPath(out.Path)
-	_ = os.Remove(next)
-	defer func() { _ = os.Remove(next) }()
-	db, err := store.Create(next)
+	db, discard, err := startNext(out.Path)
 	if err != nil {
 		return err
 	}
-	defer db.Close()
+	defer discard()
 
 	v := out.newVault(s.key.Identity, s.key.Principal.Clone())
 	defer v.Lock()
@@ -153,12 +149,12 @@ func (s *salvage) build(ctx context.Context, out File) error {
 		return err
 	}
 	db.Close()
-	report, err := v.verifyCopy(ctx, at, next, func(done, total int) { s.report(2, int64(done), int64(total)) })
+	report, err := v.verifyCopy(ctx, at, nextPath(out.Path), func(done, total int) { s.report(2, int64(done), int64(total)) })
 	if err != nil {
 		return errors.Join(ctx.Err(), notVerified(err))
 	}
 	s.done.ID, s.done.Records, s.done.Revisions = at.link.Vault, report.Records, report.Revisions
-	if err := atomicfile.Publish(next, out.Path); err != nil {
+	if err := atomicfile.Publish(nextPath(out.Path), out.Path); err != nil {
 		return &fs.PathError{Err: err}
 	}
 	// The new vault's first unlock pins it. The state folder may be on the disk that failed.
