@@ -52,6 +52,9 @@ func (id Identity) String() string {
 			about += ", " + id.Key.Fingerprint
 		}
 	}
+	if about == id.Name {
+		return text.Escape(id.Name)
+	}
 	return text.Escape(fmt.Sprintf("%s (%s)", id.Name, about))
 }
 

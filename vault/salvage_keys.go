@@ -25,7 +25,7 @@ func (s *salvage) unlock(ctx context.Context, signers []signer.Signer) error {
 	slices.SortStableFunc(links, func(a, b *keyring.Link) int { return cmp.Or(cmp.Compare(a.Index, b.Index), a.Time.Compare(b.Time)) })
 	signed := descend(links, func(link *keyring.Link) bool { return link.Authorised(nil) == nil })
 	slots := slotsToTry(links, signed)
-	i, principal, err := derive(ctx, slots, signers)
+	i, principal, err := derive(ctx, slots, signers, false)
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"coffer/internal/fail"
 	"coffer/internal/secret"
 	"coffer/signer"
+	"coffer/signer/sshagent"
 	"coffer/vault/internal/keyring"
 	"coffer/vault/internal/store"
 )
@@ -52,7 +53,7 @@ func (f File) unlock(ctx context.Context, mode store.Mode, signers []signer.Sign
 	if err != nil {
 		return nil, err
 	}
-	slot, principal, err := derive(ctx, d.link.Slots, signers)
+	slot, principal, err := derive(ctx, d.link.Slots, signers, d.link.Council != nil)
 	if err == nil {
 		return f.enter(ctx, mode, d, slot, principal)
 	}
@@ -68,7 +69,7 @@ func (f File) unlock(ctx context.Context, mode store.Mode, signers []signer.Sign
 }
 
 // derive tries each signer on each slot, and explains if none fits.
-func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer) (int, *crypto.Principal, error) {
+func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer, recoverable bool) (int, *crypto.Principal, error) {
 	var refusal error
 	var absences []string
 	for _, s := range signers {
@@ -93,9 +94,15 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer) 
 			}
 		}
 	}
-	names := make([]string, len(slots))
+	names, next := make([]string, len(slots)), "offer one of these"
 	for i, slot := range slots {
 		names[i] = slot.String()
+	}
+	if slices.ContainsFunc(slots, func(slot keyring.Slot) bool { return slot.Key.Kind == sshagent.Kind }) {
+		next += " (ssh-add loads an SSH key)"
+	}
+	if recoverable {
+		next += `, or run "coffer recover" if all are lost`
 	}
 	if refusal == nil && len(absences) == 0 {
 		refusal = errors.New("none of the keys offered opens this vault")
@@ -104,7 +111,7 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer) 
 	}
 	return 0, nil, fail.New(ErrUnlock, "%w", refusal).
 		Hint("it opens with: %s", strings.Join(names, ", ")).
-		Hint(`offer one of these (ssh-add loads an SSH key), or run "coffer recover" if all are lost`)
+		Hint("%s", next)
 }
 
 // enter takes over principal, which is that of one of the door's slots.

@@ -91,7 +91,7 @@ func (a *app) unlockAfresh(ctx context.Context) (*vault.Vault, error) {
 }
 
 func (a *app) unlockWith(ctx context.Context, signers ...signer.Signer) (*vault.Vault, error) {
-	return a.lockAtExit(a.promptingFile().Unlock(ctx, signers...))
+	return a.lockAtExit(retyping(a, func() (*vault.Vault, error) { return a.promptingFile().Unlock(ctx, signers...) }))
 }
 
 func (a *app) lockAtExit(v *vault.Vault, err error) (*vault.Vault, error) {

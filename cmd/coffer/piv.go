@@ -18,18 +18,16 @@ import (
 	"coffer/vault"
 )
 
-func init() {
-	keyKinds = append(keyKinds, keyKind{
-		flag: "piv", usage: "a YubiKey: the one plugged in, or =`SERIAL`",
-		addFlags: func(cmd *cobra.Command) {
-			cmd.Flags().String("piv-slot", "", "use the key in `SLOT`, or make one there if it is a free retired slot")
-			cmd.Flags().String("piv-algorithm", "", "make a key of this `TYPE`: ed25519, p256, rsa2048, rsa3072 or rsa4096")
-			cmd.Flags().String("piv-management-key-file", "", "a `FILE` with the card's own management key, in hex")
-		},
-		open: func(a *app, cmd *cobra.Command, serial string) (signer.Signer, error) {
-			return a.pivSigner(cmd, serial)
-		},
-	})
+var pivKind = keyKind{
+	flag: "piv", usage: "a YubiKey: the one plugged in, or =`SERIAL`",
+	addFlags: func(cmd *cobra.Command) {
+		cmd.Flags().String("piv-slot", "", "use the key in `SLOT`, or make one there if it is a free retired slot")
+		cmd.Flags().String("piv-algorithm", "", "make a key of this `TYPE`: ed25519, p256, rsa2048, rsa3072 or rsa4096")
+		cmd.Flags().String("piv-management-key-file", "", "a `FILE` with the card's own management key, in hex")
+	},
+	open: func(a *app, cmd *cobra.Command, serial string) (signer.Signer, error) {
+		return a.pivSigner(cmd, serial)
+	},
 }
 
 // pivSigner gives the signer for the card of that serial, or with "" for any.

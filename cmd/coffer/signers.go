@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -28,13 +29,15 @@ type keyKind struct {
 	open func(a *app, cmd *cobra.Command, value string) (signer.Signer, error)
 }
 
-// keyKinds is in the order in which an unlock tries them. Append to it from init.
-var keyKinds = []keyKind{{
+// keyKinds is in the order in which an unlock tries them.
+var keyKinds = []keyKind{sshKind, pivKind, walletKind}
+
+var sshKind = keyKind{
 	flag: "ssh", usage: "a key in ssh-agent: the first usable one, or =`FINGERPRINT`",
 	open: func(_ *app, _ *cobra.Command, fingerprint string) (signer.Signer, error) {
 		return sshagent.New(os.Getenv("SSH_AUTH_SOCK"), fingerprint), nil
 	},
-}}
+}
 
 // signers gives all that might open a vault, the quietest first.
 func (a *app) signers() []signer.Signer {
@@ -194,6 +197,9 @@ func (a *app) existingPassphrase(ctx context.Context) (_ []byte, err error) {
 	return a.phrase, err
 }
 
+// shortPassphrase is the length below which a new passphrase gets advice.
+const shortPassphrase = 12
+
 func (a *app) newPassphrase(ctx context.Context) ([]byte, error) {
 	phrase, err := a.secretFile("COFFER_NEW_PASSPHRASE_FILE")
 	// The passphrase that just unlocked the vault is never taken for the new one.
@@ -210,6 +216,9 @@ func (a *app) newPassphrase(ctx context.Context) ([]byte, error) {
 		}
 		if err != nil || len(phrase) == 0 {
 			return nil, err
+		}
+		if utf8.RuneCount(phrase) < shortPassphrase {
+			a.say("That is short, and anyone with the file can guess at it. Several random words\nare safer: press Ctrl+C to start again.")
 		}
 		again, err := a.askSecret(ctx, "The same again: ")
 		if err != nil || bytes.Equal(phrase, again) {

@@ -15,17 +15,15 @@ import (
 
 const walletUsage = "an Ethereum wallet: =`URL` of a signer, or a keystore file"
 
-func init() {
-	keyKinds = append(keyKinds, keyKind{
-		flag: wallet.Kind, usage: walletUsage,
-		open: func(a *app, _ *cobra.Command, location string) (signer.Signer, error) {
-			w, err := a.wallet(location)
-			if err != nil {
-				return misnamedWallet{err}, nil
-			}
-			return w, nil
-		},
-	})
+var walletKind = keyKind{
+	flag: wallet.Kind, usage: walletUsage,
+	open: func(a *app, _ *cobra.Command, location string) (signer.Signer, error) {
+		w, err := a.wallet(location)
+		if err != nil {
+			return misnamedWallet{err}, nil
+		}
+		return w, nil
+	},
 }
 
 // wallet gives the wallet at location, or else the one that the environment names.
