@@ -37,9 +37,10 @@ bench: build ## time whole processes beside age, pass and keepassxc
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench Scale -benchtime 1x
 	go test ./vault -run '^$$' -bench '^Benchmark(Search|Rotate)100k' -benchtime 5x
 
-docs: ## write the command and key references afresh
+docs: ## write the command and key references, and the list of released names, afresh
 	go test ./cmd/coffer -run CommandReference -update-reference
 	go test ./tui -run KeyPage -update-keys
+	go test ./internal/layout -run Surface -update-surface
 
 dist: build ## archives, a .deb and checksums in dist/
 	@scripts/dist $(SYSTEMS)
