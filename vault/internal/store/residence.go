@@ -9,6 +9,8 @@ const (
 	maxResident = 24 << 20
 	// maxPassing is the limit where pages are read in order, and not again.
 	maxPassing = 8 << 20
+	// passRun is how many blocks in a row tell a pass from scattered reads.
+	passRun = 8
 )
 
 // residence tracks which blocks of the file's mapping have been read, since
@@ -17,6 +19,7 @@ type residence struct {
 	base, size uintptr
 	blocks     pageSet
 	count      int
+	passing    bool // the kernel has been told to read ahead
 }
 
 // follow starts a transaction, whose mapping may have grown or moved.
@@ -52,6 +55,19 @@ func (r *residence) touch(value []byte, limit int) {
 		if !r.blocks.has(block) {
 			r.blocks.add(block)
 			r.count++
+			if !r.passing && r.endsRun(block) {
+				r.passing = true
+				readAhead(r.base, int64(r.size))
+			}
 		}
 	}
+}
+
+func (r *residence) endsRun(block uint64) bool {
+	for back := uint64(1); back < passRun; back++ {
+		if back > block || !r.blocks.has(block-back) {
+			return false
+		}
+	}
+	return true
 }

@@ -4,3 +4,5 @@ package store
 
 // Other systems trim a process's mapped pages themselves.
 func shed(uintptr, int64) {}
+
+func readAhead(uintptr, int64) {}
