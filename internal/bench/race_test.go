@@ -5,6 +5,7 @@ package bench
 import (
 	"bytes"
 	"cmp"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -100,11 +101,13 @@ func (m *machine) sh(script string) {
 }
 
 // race runs the jobs in turn, round after round, and reports each one's median.
+// The order is shuffled, since a job pays for the caches that the one before it emptied.
 func (m *machine) race(b *testing.B, jobs ...job) {
 	rounds := make([][]outcome, len(jobs))
+	random := rand.New(rand.NewPCG(1, 1))
 	for b.Loop() {
-		for i, j := range jobs {
-			rounds[i] = append(rounds[i], m.run(j))
+		for _, i := range random.Perm(len(jobs)) {
+			rounds[i] = append(rounds[i], m.run(jobs[i]))
 		}
 	}
 	b.ReportMetric(0, "ns/op")
