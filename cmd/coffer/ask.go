@@ -90,6 +90,7 @@ func (a *app) confirm(ctx context.Context, format string, args ...any) error {
 
 // retyping gives attempt three tries at a passphrase that is typed. After a
 // slip, people type it again without looking, and a shell would keep it in its history.
+// Each try must use the same signers, which remember a PIN that was refused.
 func retyping[T any](a *app, attempt func() (T, error)) (T, error) {
 	for tries := 1; ; tries++ {
 		result, err := attempt()

@@ -104,8 +104,10 @@ the new vault, and exits 3.`,
 		if *out == "" {
 			return fail.New(fail.ErrUsage, "say where the new vault goes").Hint("add --out FILE")
 		}
-		bar := a.progress("Salvaging")
-		done, err := a.promptingFile().Salvage(cmd.Context(), *out, bar.count, a.signers()...)
+		bar, signers := a.progress("Salvaging"), a.signers()
+		done, err := retyping(a, func() (vault.Salvaged, error) {
+			return a.promptingFile().Salvage(cmd.Context(), *out, bar.count, signers...)
+		})
 		if bar.done(); err != nil {
 			return err
 		}

@@ -48,18 +48,43 @@ func TestATypedPassphraseGetsAdviceAndThreeTries(t *testing.T) {
 	if code := start("init", "--passphrase", "--kdf", "dev").See("New passphrase:").Type("brief\r").See("is short", "The same again:").Type("brief\r").Exit(); code != 0 {
 		t.Fatalf("init: exit code %d", code)
 	}
-	answer := func(answers ...string) *ptyrig.Terminal {
-		term := start("ls")
-		for i, answer := range answers {
-			term.Until("the question", func(screen string) bool { return strings.Count(screen, "Passphrase:") == i+1 }).Type(answer + "\r")
-		}
-		return term
-	}
+	answer := func(answers ...string) *ptyrig.Terminal { return answerPassphrase(start("ls"), answers...) }
 	if code := answer("grief", "chief", "brief").Exit(); code != 0 {
 		t.Errorf("the third try: exit code %d", code)
 	}
 	term := answer("grief", "chief", "thief").See("it opens with: passphrase\n", "offer one of these")
 	if code := term.Exit(); code != 2 || strings.Contains(term.Screen(), "ssh-add") || strings.Contains(term.Screen(), "recover") {
 		t.Errorf("exit code %d, for a vault with no SSH key and no council:\n%s", code, term.Screen())
+	}
+}
+
+// typist makes a vault with the passphrase "brief", and runs a shell's lines on it at a terminal.
+func typist(t *testing.T) func(line string) *ptyrig.Terminal {
+	env, dir := rig.Home(t), t.TempDir()
+	start := func(line string) *ptyrig.Terminal {
+		cmd := exec.Command("sh", "-c", `coffer() { "$0" "$@"; }; `+line, rig.Binary(t))
+		cmd.Env, cmd.Dir = env, dir
+		return ptyrig.Start(t, cmd)
+	}
+	if term := start(`echo brief >phrase; export COFFER_PASSPHRASE_FILE=phrase; coffer init --passphrase --kdf dev`); term.Exit() != 0 {
+		t.Fatal(term.Screen())
+	}
+	return start
+}
+
+// answerPassphrase types each answer when its question shows.
+func answerPassphrase(term *ptyrig.Terminal, answers ...string) *ptyrig.Terminal {
+	for i, answer := range answers {
+		term.Until("the question", func(screen string) bool { return strings.Count(screen, "Passphrase:") == i+1 }).Type(answer + "\r")
+	}
+	return term
+}
+
+func TestARescueGetsThreeTriesToo(t *testing.T) {
+	start := typist(t)
+	for _, line := range []string{"coffer verify --accept --yes", "coffer salvage --out saved.coffer"} {
+		if term := answerPassphrase(start(line), "grief", "chief", "brief"); term.Exit() != 0 {
+			t.Errorf("%s:\n%s", line, term.Screen())
+		}
 	}
 }

@@ -82,7 +82,8 @@ func (a *app) verify(cmd *cobra.Command, accept bool) (vault.Report, error) {
 	bar := a.progress("Verifying")
 	defer bar.done()
 	if accept {
-		return a.promptingFile().Accept(cmd.Context(), bar.count, a.signers()...)
+		signers := a.signers()
+		return retyping(a, func() (vault.Report, error) { return a.promptingFile().Accept(cmd.Context(), bar.count, signers...) })
 	}
 	v, err := a.unlock(cmd.Context())
 	if err != nil {
