@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"io"
 	"os"
 	"strings"
 
@@ -59,14 +60,23 @@ are imported, and the exit code is 3.`,
 		options.Mode, err = engram.ParseMode(*mode)
 		return err
 	}
-	cmd.RunE = a.withVault(func(cmd *cobra.Command, v *vault.Vault, args []string) error {
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		path := cmp.Or(optional(args, 0), "-")
+		var in io.Reader
+		if path == "-" {
+			if in, err = a.awaitStdin(cmd.Context()); err != nil {
+				return err
+			}
+		}
+		v, err := a.unlock(cmd.Context())
+		if err != nil {
+			return err
+		}
 		keys.SecretKey, keys.KEK = cmp.Or(keys.SecretKey, os.Getenv("ENGRAM_PRINCIPAL_SK")), cmp.Or(keys.KEK, os.Getenv("ENGRAM_KEK_PATH"))
 		bar := a.progress("Importing")
 		options.Progress = bar.set
 		var report engram.ImportReport
-		var err error
-		if path := cmp.Or(optional(args, 0), "-"); path == "-" {
-			in, _ := a.openInput(path) // standard input is always open
+		if path == "-" {
 			report, err = engram.Import(cmd.Context(), v, in, options)
 		} else {
 			keys.Stdin = a.stdin
@@ -76,7 +86,7 @@ are imported, and the exit code is 3.`,
 			return err
 		}
 		return a.reportSnapshot(report)
-	})
+	}
 	return cmd
 }
 

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"coffer/internal/rig"
 	"coffer/internal/rig/ptyrig"
@@ -84,6 +85,24 @@ func TestARescueGetsThreeTriesToo(t *testing.T) {
 	start := typist(t)
 	for _, line := range []string{"coffer verify --accept --yes", "coffer salvage --out saved.coffer"} {
 		if term := answerPassphrase(start(line), "grief", "chief", "brief"); term.Exit() != 0 {
+			t.Errorf("%s:\n%s", line, term.Screen())
+		}
+	}
+}
+
+func TestAnImportLetsItsFeederAskFirst(t *testing.T) {
+	start := typist(t)
+	if term := start(`export COFFER_PASSPHRASE_FILE=phrase; echo '{"nodes":[],"edges":[]}' | coffer put graph &&
+		echo '{"name":"a","text":"b"}' | coffer put rows`); term.Exit() != 0 {
+		t.Fatal(term.Screen())
+	}
+	for _, line := range []string{"coffer get rows | coffer import - --format jsonl", "coffer get graph | coffer engram import"} {
+		term := start(line).See("Passphrase:")
+		time.Sleep(300 * time.Millisecond) // for a second question that must not come
+		if strings.Count(term.Screen(), "Passphrase:") != 1 {
+			t.Fatalf("%s: two commands ask at once:\n%s", line, term.Screen())
+		}
+		if answerPassphrase(term, "brief", "brief").Exit() != 0 {
 			t.Errorf("%s:\n%s", line, term.Screen())
 		}
 	}
