@@ -73,6 +73,7 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer, 
 	var refusal error
 	var absences []string
 	for _, s := range signers {
+		refused := false
 		for i, slot := range slots {
 			principal, err := signer.Derive(ctx, slot.Identity, s)
 			switch {
@@ -87,7 +88,11 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer, 
 				continue
 			case refusal == nil:
 				refusal = err
+			case !refused && !strings.Contains(refusal.Error(), err.Error()):
+				// Each key has its say: one may have cost a try of its PIN.
+				refusal = fail.New(nil, "%w", refusal).Hint("%v", err)
 			}
+			refused = true
 			// A PIN that was refused must not be sent again for another slot.
 			if !errors.Is(err, signer.ErrWrongKey) {
 				break

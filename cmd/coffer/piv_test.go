@@ -146,3 +146,26 @@ func TestASecondKeyOnOneYubiKeyIsNoSpare(t *testing.T) {
 	u.run("status", 0, "only one YubiKey: if it is lost, so is the vault")
 	u.run("doctor", 0, "one YubiKey and no council")
 }
+
+func TestRetypingAPassphraseSendsNoWrongPINAgain(t *testing.T) {
+	u := newCardholder(t, cardrig.Firmware57)
+	agent := rig.Agent(t)
+	agent.AddKey("ed25519")
+	u.env = append(u.env, "SSH_AUTH_SOCK="+agent.Socket)
+	u.write("phrase", "brief")
+	u.write("pin", "123456")
+	u.write("wrong", "654321")
+	u.run("COFFER_PASSPHRASE_FILE=phrase init --ssh --passphrase --kdf dev", 0, "Made")
+	u.run("COFFER_PASSPHRASE_FILE=phrase COFFER_PIN_FILE=pin key add card --piv", 0, "card")
+	for _, line := range []string{"ls", "verify --accept --yes", "salvage --out saved.coffer"} {
+		u.card.SetPIN("123456", 3)
+		before := len(u.card.State().PINsSent)
+		term := answerPassphrase(ptyrig.Start(t, u.command("COFFER_PIN_FILE=wrong "+line)), "grief", "chief", "thief")
+		if code, sent := term.Exit(), u.card.State().PINsSent[before:]; code != 2 || len(sent) != 1 {
+			t.Errorf("%s: exit code %d, and the card got %q:\n%s", line, code, sent, term.Screen())
+		}
+		if !strings.Contains(term.Screen(), "wrong PIN") {
+			t.Errorf("%s spent a try of the PIN, and did not say so:\n%s", line, term.Screen())
+		}
+	}
+}
