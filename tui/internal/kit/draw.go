@@ -41,20 +41,24 @@ func Spread(left, right string, width int) string {
 // of an indented line keeps its indent.
 func Wrap(styled string, width int) []string {
 	var lines []string
+	open := ""
+	// Each line closes its styles and the next opens them again, since a frame comes between.
+	add := func(indent int, part string) {
+		part = open + part
+		if open = openStyles(part); open != "" {
+			part += reset
+		}
+		lines = append(lines, spaces(indent)+part)
+	}
 	for line := range strings.SplitSeq(styled, "\n") {
 		if Width(line) <= width {
-			lines = append(lines, line)
+			add(0, line)
 			continue
 		}
 		body := strings.TrimLeft(line, " ")
 		indent := min(len(line)-len(body), width/2)
-		open := ""
 		for part := range strings.SplitSeq(ansi.WrapWc(body, max(width-indent, 1), ""), "\n") {
-			part = open + part
-			if open = openStyles(part); open != "" {
-				part += reset
-			}
-			lines = append(lines, spaces(indent)+part)
+			add(indent, part)
 		}
 	}
 	return lines
@@ -151,11 +155,13 @@ func overlay(lines []string, box string, width int) {
 			lines[i] = border.Render(line)
 			continue
 		}
-		// A wide character that the box cuts in two becomes a space.
-		left, right := ansi.TruncateWc(line, x, ""), ansi.TruncateLeftWc(line, x+boxWidth, "")
-		if Width(right) > width-x-boxWidth {
-			right = " " + ansi.TruncateLeftWc(line, x+boxWidth+1, "")
+		// A blank cell on each side keeps stray letters off the frame. A wide
+		// character that is cut in two becomes a space.
+		from := x + boxWidth + 1
+		left, right := ansi.TruncateWc(line, max(x-1, 0), ""), ansi.TruncateLeftWc(line, from, "")
+		if Width(right) > width-from {
+			right = ansi.TruncateLeftWc(line, from+1, "")
 		}
-		lines[i] = border.Render(Fit(left, x)) + Fit(rows[i-y], boxWidth) + border.Render(right)
+		lines[i] = border.Render(Fit(left, x)) + Fit(rows[i-y], boxWidth) + spaces(width-x-boxWidth-Width(right)) + border.Render(right)
 	}
 }

@@ -78,8 +78,7 @@ func (f *Field) view(width, longHeight int, focused bool) (lines []string) {
 		lines = []string{f.viewChoices(width)}
 	case focused && f.ending != "":
 		typed := strings.TrimSuffix(f.input.View(width-min(Width(f.ending), width/3), true), Cursor.Render(" "))
-		ending := []rune(text.Escape(f.ending))
-		lines = []string{typed + Dim.Render(Cursor.Render(string(ending[0]))+string(ending[1:]))}
+		lines = []string{typed + suggestion(text.Escape(f.ending))}
 	default:
 		lines = []string{f.input.View(width, focused)}
 	}

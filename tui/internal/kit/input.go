@@ -109,7 +109,7 @@ func wordAfter(content []byte, at int) int {
 func (in *Input) View(width int, focused bool) string {
 	if len(in.value) == 0 && in.Placeholder != "" {
 		if focused {
-			return Clip(Cursor.Render(" ")+Dim.Render(in.Placeholder), width)
+			return Clip(suggestion(in.Placeholder), width)
 		}
 		return Clip(Dim.Render(in.Placeholder), width)
 	}
@@ -138,4 +138,10 @@ func (in *Input) View(width int, focused bool) string {
 		left = "…" + left
 	}
 	return Clip(left+Cursor.Render(under)+show(in.value[in.cursor+size:min(in.cursor+size+reach, len(in.value))]), width)
+}
+
+// suggestion draws text that has not been typed, with the cursor on its first character.
+func suggestion(line string) string {
+	_, size := utf8.DecodeRuneInString(line)
+	return Dim.Render(Cursor.Render(line[:size]) + line[size:])
 }

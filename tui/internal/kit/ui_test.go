@@ -226,3 +226,20 @@ func TestTheClipboardToolIsClearedUnlessTheUserCopiedSomethingElse(t *testing.T)
 	ui.expireCopy(3)
 	holds("mine")
 }
+
+func TestAStyleGoesOnAfterALineBreak(t *testing.T) {
+	got := Wrap(Dim.Render("one\ntwo three")+"\nfour", 5)
+	if want := []string{Dim.Render("one"), Dim.Render("two"), Dim.Render("three"), "four"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestADialogStandsClearOfTheScreenAndItsPlaceholdersLineUp(t *testing.T) {
+	ui := newUI(t, nil)
+	ui.Resize(80, 10)
+	ui.Form("Title", "", []*Field{{Label: "A", Placeholder: "any"}, {Label: "B", Placeholder: "any"}}, nil)
+	sees(t, ui, "日 │ ▸ A  any")
+	sees(t, ui, "日 │   B  any")
+	ui.Resize(82, 10)
+	sees(t, ui, "日  │ ▸ A  any")
+}
