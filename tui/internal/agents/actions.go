@@ -12,8 +12,6 @@ import (
 	"coffer/vault/engram"
 )
 
-func bold(name string) string { return kit.Bold.Render(text.Escape(name)) }
-
 // parses makes a field's check from a parser.
 func parses[T any](parse func(string) (T, error)) func(string) error {
 	return func(value string) error {
@@ -50,7 +48,7 @@ func (t *Tab) add() {
 func (t *Tab) renew(g access.Grant) {
 	const title = "New token"
 	life := lifeField()
-	t.ui.Form(title, "The token that "+bold(g.Name)+" has now will stop working.", []*kit.Field{life}, func(form *kit.Form) {
+	t.ui.Form(title, "The token that "+kit.Name(g.Name)+" has now will stop working.", []*kit.Field{life}, func(form *kit.Form) {
 		period, _ := access.ParseLife(life.Value()) // the form has checked it
 		t.issue(form, title, func(ctx context.Context) (access.Issued, error) { return access.Renew(ctx, t.vault, g.Name, period) })
 	}).Verb = "renew"
@@ -77,7 +75,7 @@ func (t *Tab) limit(g access.Grant) {
 	}
 	reads, queries, writes := rateField("Reads", g.Limits.Reads), rateField("Queries", g.Limits.Queries), rateField("Writes", g.Limits.Writes)
 	sweep := &kit.Field{Label: "Sweep", Initial: strconv.Itoa(g.Limits.Sweep), Hint: "different prompts in ten minutes; 0 for no limit", Check: parses(parseSweep)}
-	t.ui.Form(title, "For "+bold(g.Name)+", from its next call.", []*kit.Field{reads, queries, writes, sweep}, func(form *kit.Form) {
+	t.ui.Form(title, "For "+kit.Name(g.Name)+", from its next call.", []*kit.Field{reads, queries, writes, sweep}, func(form *kit.Form) {
 		var limits access.Limits
 		limits.Reads, _ = access.ParseRate(reads.Value()) // the form has checked all four
 		limits.Queries, _ = access.ParseRate(queries.Value())
@@ -114,7 +112,7 @@ func (t *Tab) suspend(g access.Grant) {
 }
 
 func (t *Tab) resume(g access.Grant) {
-	t.ui.Confirm("Resume a grant", bold(g.Name)+" was suspended after "+text.Escape(g.Suspended.Reason)+". Its token will work again.", "resume", func() {
+	t.ui.Confirm("Resume a grant", kit.Name(g.Name)+" was suspended after "+text.Escape(g.Suspended.Reason)+". Its token will work again.", "resume", func() {
 		t.do("Resume", "Resumed "+g.Name, func(ctx context.Context) error {
 			_, err := access.Resume(ctx, t.vault, g.Name)
 			return err
@@ -123,13 +121,13 @@ func (t *Tab) resume(g access.Grant) {
 }
 
 func (t *Tab) revoke(g access.Grant) {
-	t.ui.Confirm("Revoke a grant", "The next call of "+bold(g.Name)+" will be refused, and its token will never work again.", "revoke", func() {
+	t.ui.Confirm("Revoke a grant", "The next call of "+kit.Name(g.Name)+" will be refused, and its token will never work again.", "revoke", func() {
 		t.do("Revoke", "Revoked "+g.Name, func(ctx context.Context) error { return access.Remove(ctx, t.vault, g.Name) })
 	})
 }
 
 func (t *Tab) rotate() {
-	t.ui.Confirm("Replace the signing key", "Every token will stop working. Press r on each grant that you still want.", "replace", func() {
+	t.ui.Confirm("Replace the signing key", "Every token will stop working. Press "+kit.Key("r")+" on each grant that you still want.", "replace", func() {
 		t.do("Replace the signing key", "Replaced the signing key", func(ctx context.Context) error {
 			_, err := access.RotateKey(ctx, t.vault)
 			return err
@@ -140,7 +138,7 @@ func (t *Tab) rotate() {
 func (t *Tab) adopt(m access.StagedMemory) {
 	const title = "Adopt a memory"
 	confidence := &kit.Field{Label: "Confidence", Initial: strconv.FormatFloat(access.AdoptedConfidence, 'g', -1, 64), Check: parses(engram.ParseScore)}
-	t.ui.Form(title, "Every grant that covers "+bold(m.Title())+" will be able to recall it.", []*kit.Field{confidence}, func(form *kit.Form) {
+	t.ui.Form(title, "Every grant that covers "+kit.Name(m.Title())+" will be able to recall it.", []*kit.Field{confidence}, func(form *kit.Form) {
 		score, _ := engram.ParseScore(confidence.Value()) // the form has checked it
 		form.Do(title, func(ctx context.Context, _ *kit.Progress) error {
 			_, err := access.Adopt(ctx, t.vault, m.ID, m.Revision, score)
@@ -150,7 +148,7 @@ func (t *Tab) adopt(m access.StagedMemory) {
 }
 
 func (t *Tab) reject(m access.StagedMemory) {
-	t.ui.Confirm("Reject a memory", bold(m.Title())+" will go to Engram's trash.", "reject", func() {
+	t.ui.Confirm("Reject a memory", kit.Name(m.Title())+" will go to Engram's trash.", "reject", func() {
 		t.do("Reject", "Rejected the memory", func(ctx context.Context) error {
 			_, err := engram.Remove(ctx, t.vault, engram.NodeKind, m.ID)
 			return err

@@ -27,7 +27,7 @@ func (t *Tab) Sections() []kit.Section {
 func (p *tokenPage) View(width, height int) string {
 	token := p.issued.Token
 	shown := strings.Replace(p.snippet, token, token[:8]+"…"+token[len(token)-8:], 1)
-	body := "Press " + kit.Title.Render("y") + " to copy this for the client's configuration.\n" +
+	body := "Press " + kit.Key("y") + " to copy this for the client's configuration.\n" +
 		kit.Warn.Render("The vault does not keep the token.") + "\n"
 	if p.coverage != "" {
 		body += p.coverage + "\n"
@@ -56,7 +56,7 @@ func (p *tokenPage) Bindings() []kit.Binding {
 				ui.Close(p)
 				return
 			}
-			ui.Confirm("Leave without the token", "You have not copied it. You can make another with r.", "leave", func() { ui.Close(p) })
+			ui.Confirm("Leave without the token", "You have not copied it. You can make another with "+kit.Key("r")+".", "leave", func() { ui.Close(p) })
 		}),
 	}, p.pager.Bindings()...)
 }

@@ -18,15 +18,15 @@ func (t *Tab) View(width, height int) string {
 	t.drawn = true
 	switch {
 	case t.problem != nil:
-		return kit.Centre(width, height, kit.Explain(t.problem))
+		return kit.Empty(width, height, "Grants", kit.Explain(t.problem))
 	case t.loaded && len(t.rows) == 0 && len(t.activity) == 0:
-		return kit.Centre(width, height, kit.Title.Render("No agent has access"),
-			"A grant lets one agent use part of the vault over MCP, and every call that it makes shows here.",
-			"Press "+kit.Title.Render("n")+" to make one.")
+		return kit.Empty(width, height, "Grants", kit.Bold.Render("No agent has access"), "",
+			"A grant lets one agent use part of the vault over MCP, and every call that it makes shows here.", "",
+			"Press "+kit.Key("n")+" to make one.")
 	}
 	list := kit.Pane{Title: "Grants", Focused: t.focus == listPane, Body: func(width, height int) string {
 		if t.loaded && len(t.rows) == 0 {
-			return kit.Centre(width, height, "Press "+kit.Title.Render("n")+" to make one.")
+			return kit.Centre(width, height, "Press "+kit.Key("n")+" to make one.")
 		}
 		return t.list.View(width, height, t.focus == listPane, t.drawRow)
 	}}
@@ -94,9 +94,9 @@ func (t *Tab) describeGrant(g access.Grant) (lines []string) {
 	case access.Suspended:
 		lines = []string{style.Render("Suspended after " + text.Escape(g.Suspended.Reason) + "."), fact("Since", date(g.Suspended.Time)+"; s resumes it")}
 	case access.Expired:
-		lines = []string{kit.Warn.Render("Expired.") + " Press r for a new token."}
+		lines = []string{kit.Warn.Render("Expired.") + " Press " + kit.Key("r") + " for a new token."}
 	case access.Tokenless:
-		lines = []string{style.Render("The signing key was replaced.") + " Press r for a new token."}
+		lines = []string{style.Render("The signing key was replaced.") + " Press " + kit.Key("r") + " for a new token."}
 	}
 	lines = append(lines, fact("Role", string(g.Role)), fact("Covers", g.Namespace()), fact("Until", date(g.Expires)))
 	if g.Hours != "" {

@@ -36,8 +36,6 @@ func Holds(key signer.Key) string {
 	return keytext.Kind(key)
 }
 
-func key(name string) string { return kit.Title.Render(name) }
-
 // page draws text in a frame that fills a small screen and is centred on a large one.
 func page(width, height int, title string, pager *kit.Pager, body func(width int) string) string {
 	w := min(width, 84)

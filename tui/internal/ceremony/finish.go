@@ -99,7 +99,7 @@ func (o *outcome) View(width, height int) string {
 			kit.Good.Render("✓ The vault is yours again."),
 			Facts(width, facts...),
 			next,
-			"Press " + key("s") + " to save a transcript, or " + key("enter") + " to open the vault.",
+			"Press " + kit.Key("s") + " to save a transcript, or " + kit.Key("enter") + " to open the vault.",
 		}, "\n\n")
 	})
 }

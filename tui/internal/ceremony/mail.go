@@ -37,7 +37,7 @@ func AskFiles(ui *kit.UI, title, intro string, then func([]council.Mail)) {
 // AskPaste asks for armoured text.
 func AskPaste(ui *kit.UI, title string, then func([]council.Mail)) {
 	field := &kit.Field{Label: "Text", Long: true, Check: kit.Required}
-	ui.Form(title, "Paste the whole message, and press "+key("ctrl+s")+". Quote marks and other text do no harm.", []*kit.Field{field}, func(form *kit.Form) {
+	ui.Form(title, "Paste the whole message, and press "+kit.Key("ctrl+s")+". Quote marks and other text do no harm.", []*kit.Field{field}, func(form *kit.Form) {
 		mail := council.Mail{Source: "the pasted text", Text: field.Bytes()}
 		form.Close()
 		then([]council.Mail{mail})

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/signer/paper"
@@ -74,7 +73,7 @@ func (r *room) call() {
 func (r *room) terms(vaultName string) string {
 	successor := r.request.Successor
 	return strings.Join([]string{
-		"Your share is for the vault " + kit.Bold.Render(text.Escape(vaultName)) + kit.Dim.Render(" ("+recovery.ShortID(r.request.VaultID)+")") + ".",
+		"Your share is for the vault " + kit.Name(vaultName) + kit.Dim.Render(" ("+recovery.ShortID(r.request.VaultID)+")") + ".",
 		kit.Dim.Render("Why") + "\n" + reason(r.request),
 		kit.Dim.Render("Who gets it") + "\n" + kit.Bold.Render(successor.String()),
 		"Whoever holds that key will read everything, and the present keys will stop working. Approve only if you know who that is.",

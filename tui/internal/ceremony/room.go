@@ -152,17 +152,17 @@ func (r *room) guide(width int) string {
 	have, goal := r.tally()
 	member := r.request.Council.Members[r.list.Index()]
 	name := kit.Bold.Render(member.Name)
-	away := "For members who are away, press " + key("x") + " and send them the request. When their answers come back, press " + key("i") + " or " + key("p") + "."
+	away := "For members who are away, press " + kit.Key("x") + " and send them the request. When their answers come back, press " + kit.Key("i") + " or " + kit.Key("p") + "."
 	var steps []string
 	switch {
 	case have >= goal && r.request.IsDrill():
-		steps = []string{kit.Good.Render("Every member can still open their share."), "Press " + key("esc") + " to go back."}
+		steps = []string{kit.Good.Render("Every member can still open their share."), "Press " + kit.Key("esc") + " to go back."}
 	case have >= goal:
-		steps = []string{kit.Good.Render("Enough members have approved."), "Press " + key("enter") + " to finish."}
+		steps = []string{kit.Good.Render("Enough members have approved."), "Press " + kit.Key("enter") + " to finish."}
 	case r.approved[r.list.Index()]:
 		steps = []string{name + " has answered. Choose a member who has not.", away}
 	default:
-		steps = []string{"If " + name + " is here, press " + key("enter") + " and hand them the keyboard. " + needs(member.Identity), away}
+		steps = []string{"If " + name + " is here, press " + kit.Key("enter") + " and hand them the keyboard. " + needs(member.Identity), away}
 	}
 	facts := []Fact{{"Check code", r.code}}
 	if r.request.IsDrill() {

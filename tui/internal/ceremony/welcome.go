@@ -186,11 +186,11 @@ func (w *Welcome) body(width int) string {
 	case c == nil:
 		return ""
 	}
-	next := "Press " + key("enter") + " to begin."
+	next := "Press " + kit.Key("enter") + " to begin."
 	switch {
 	case len(w.open) > 0:
 		next = fmt.Sprintf("A recovery for the key %s was begun %s.\nPress %s to go on with it, or %s to begin anew.",
-			kit.Bold.Render(w.open[0].Successor.Name), council.When(w.open[0].Created, now), key("enter"), key("n"))
+			kit.Bold.Render(w.open[0].Successor.Name), council.When(w.open[0].Created, now), kit.Key("enter"), kit.Key("n"))
 	case w.void > 0:
 		next = kit.Warn.Render("An earlier recovery is void: the council has had new shares since.") + "\n" + next
 	}

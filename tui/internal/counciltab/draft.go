@@ -127,7 +127,7 @@ func (d *draft) deal(threshold int, cards []signer.Identity, setAside bool) {
 func (d *draft) View(width, height int) string {
 	members := kit.Pane{Title: "Members", Focused: true, Body: func(width, height int) string {
 		if len(d.cards) == 0 {
-			return kit.Centre(width, height, "Press "+kit.Title.Render("a")+" to add one.")
+			return kit.Centre(width, height, "Press "+kit.Key("a")+" to add one.")
 		}
 		return d.list.View(width, height, true, func(i, width int) string {
 			return kit.Spread(d.cards[i].Name, kit.Dim.Render(ceremony.Holds(d.cards[i].Key)), width)
@@ -147,8 +147,8 @@ func (d *draft) guide(width int) string {
 	parts := []string{"Choose people who would not lose their keys together, nor conspire. Five is usual.",
 		"Each makes a card on their own machine, and sends it to you:\n" + kit.Accent.Render("coffer council card NAME --ssh --out F")}
 	if len(d.cards) >= 2 {
-		parts = []string{council.Margin(d.threshold(), len(d.cards)) + " Press " + kit.Title.Render("+") + " or " + kit.Title.Render("-") +
-			" to change that, and " + kit.Title.Render("ctrl+s") + " to save."}
+		parts = []string{council.Margin(d.threshold(), len(d.cards)) + " Press " + kit.Key("+") + " or " + kit.Key("-") +
+			" to change that, and " + kit.Key("ctrl+s") + " to save."}
 	}
 	if len(d.cards) > 0 {
 		card := d.cards[d.list.Index()]

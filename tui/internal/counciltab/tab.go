@@ -106,7 +106,7 @@ func (t *Tab) empty(width, height int) string {
 	}
 	return kit.Centre(width, height, kit.Bold.Render("No council"), kit.Warn.Render(risk), "",
 		"A council is a few people you trust. Enough of them together, such as three of five, can give the vault to a new key. Fewer can read nothing.", "",
-		"Press "+kit.Title.Render("n")+" to set one up.")
+		"Press "+kit.Key("n")+" to set one up.")
 }
 
 func (t *Tab) row(i, width int) string {
@@ -139,9 +139,9 @@ func (t *Tab) detail(width int) string {
 		drill = council.When(member.LastDrill, now)
 	}
 	parts = append(parts, describe(width, member.Identity, ceremony.Fact{Label: "Drill", Value: drill}),
-		"A drill shows that each member can still open their share. Press "+kit.Title.Render("t")+" to hold one.")
+		"A drill shows that each member can still open their share. Press "+kit.Key("t")+" to hold one.")
 	if t.play != nil {
-		parts = append(parts, kit.Accent.Render("Press ")+kit.Title.Render("r")+kit.Accent.Render(" to lose the demo's key and play a whole recovery."))
+		parts = append(parts, kit.Accent.Render("Press ")+kit.Key("r")+kit.Accent.Render(" to lose the demo's key and play a whole recovery."))
 	}
 	return strings.Join(parts, "\n\n")
 }

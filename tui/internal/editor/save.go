@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"coffer/crypto/epa"
-	"coffer/internal/text"
 	"coffer/tui/internal/history"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
@@ -84,7 +83,7 @@ func (p *Page) conflict(then func()) {
 		case err != nil || p.prefix != "":
 			what, off = "was changed", "one of the texts is bound or damaged"
 		}
-		p.ui.Menu("Changed elsewhere", kit.Bold.Render(text.Escape(name))+" "+what+" while you were editing. Both texts are kept, whichever you choose.",
+		p.ui.Menu("Changed elsewhere", kit.Name(name)+" "+what+" while you were editing. Both texts are kept, whichever you choose.",
 			kit.Item{Key: "b", Label: "Keep both, side by side", Detail: `Yours becomes a new prompt, with "(conflict)" after its name.`, Run: func() {
 				p.store(then, putBeside)
 			}},

@@ -141,13 +141,13 @@ func (l *Lock) View(width, height int) string {
 	}
 	switch {
 	case l.DemoKey != nil:
-		lines = append(lines, "The demo needs no key. Press "+kit.Title.Render("enter")+" to unlock.")
+		lines = append(lines, "The demo needs no key. Press "+kit.Key("enter")+" to unlock.")
 	case l.problem != nil:
 		lines = append(lines, kit.Wrap(kit.Explain(l.problem), room)...)
 	case len(l.keys) > 0:
 		lines = append(lines, strings.Split(l.list.View(room, max(height-12, 1), true, l.row), "\n")...)
 		key := l.keys[l.list.Index()]
-		about := "Press " + kit.Title.Render("enter") + " to unlock with this key."
+		about := "Press " + kit.Key("enter") + " to unlock with this key."
 		if key.missing != "" {
 			about = kit.Warn.Render(text.Escape(key.missing))
 		}

@@ -40,13 +40,13 @@ func (s *Setup) View(width, height int) string {
 			kit.Warn.Render("The vault is missing"), "",
 			"This machine has seen a vault at", kit.Dim.Render(text.Escape(s.file.Path)), "",
 			"If it was moved or its drive is not mounted,", "quit and bring it back.", "",
-			"Or press "+kit.Title.Render("enter")+" to create a new, empty one.")
+			"Or press "+kit.Key("enter")+" to create a new, empty one.")
 	}
 	return kit.Centre(width, height,
 		kit.Title.Render("Welcome to Coffer"), "",
 		"It keeps prompts and memories in one sealed file.",
 		"There is no vault yet at", kit.Dim.Render(text.Escape(s.file.Path)), "",
-		"Press "+kit.Title.Render("enter")+" to choose its key and create it.", "",
+		"Press "+kit.Key("enter")+" to choose its key and create it.", "",
 		kit.Dim.Render("Or quit, and"), instead("look around first", "coffer demo"),
 		instead("open a backup", "coffer --vault FILE"),
 		instead("join a council", "coffer council card --help"),

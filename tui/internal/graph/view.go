@@ -15,19 +15,19 @@ import (
 func (t *Tab) View(width, height int) string {
 	switch {
 	case t.problem != nil:
-		return kit.Centre(width, height, kit.Explain(t.problem))
+		return kit.Empty(width, height, "Nodes", kit.Explain(t.problem))
 	case t.nodes == nil:
-		return kit.Centre(width, height, kit.Dim.Render("Reading the graph…"))
+		return kit.Empty(width, height, "Nodes", kit.Dim.Render("Reading the graph…"))
 	case t.empty():
-		return kit.Centre(width, height, kit.Bold.Render("No memories yet"),
-			"An Engram graph holds what an AI system remembers, as nodes joined by edges.",
-			"Press "+kit.Accent.Render("i")+" to import a snapshot, or "+kit.Accent.Render("n")+" to write the first node.")
+		return kit.Empty(width, height, "Nodes", kit.Bold.Render("No memories yet"), "",
+			"An Engram graph holds what an AI system remembers, as nodes joined by edges.", "",
+			"Press "+kit.Key("i")+" to import a snapshot, or "+kit.Key("n")+" to write the first node.")
 	case kit.Narrow(width) && t.inLinks:
 		return t.detail(width, height)
 	case kit.Narrow(width):
 		return t.listPane(width).View(width, height)
 	}
-	left := min(width*37/100, 64)
+	left := min(width*38/100, 60)
 	return kit.Beside(t.listPane(left).View(left, height), t.detail(width-left, height))
 }
 
@@ -52,7 +52,7 @@ func (t *Tab) listPane(width int) kit.Pane {
 		case t.sifting.Loading() && (len(t.rows) == 0 || t.choice.phrase != "" && t.found == nil):
 			return kit.Centre(width, height, kit.Dim.Render("Searching…"))
 		case len(t.rows) == 0:
-			return kit.Centre(width, height, "No node matches.", kit.Dim.Render("Esc clears the filter."))
+			return kit.Centre(width, height, "No node matches.", "", kit.Key("esc")+" clears the filter.")
 		}
 		return t.list.View(width, height, !t.inLinks, func(i, width int) string {
 			node := t.nodes.all[t.rows[i]]
@@ -163,7 +163,7 @@ func (t *Tab) edgePane(centre engram.Outline, width int) kit.Pane {
 		case t.edges == nil, len(t.around) == 0 && t.loading.Loading():
 			return kit.Dim.Render("Reading the edges…")
 		case len(t.around) == 0:
-			return kit.Centre(width, height, kit.Dim.Render("No edges. Press c to add one."))
+			return kit.Centre(width, height, "No edges. Press "+kit.Key("c")+" to add one.")
 		}
 		column := 0
 		for _, i := range t.around[:min(len(t.around), 200)] {

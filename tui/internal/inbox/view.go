@@ -68,17 +68,17 @@ func (t *Tab) signer(item exchange.Item) string {
 func (t *Tab) View(width, height int) string {
 	switch {
 	case t.problem != nil:
-		return kit.Centre(width, height, kit.Explain(t.problem))
+		return kit.Empty(width, height, "Inbox", kit.Explain(t.problem))
 	case len(t.items) == 0 && t.loader.Loading():
-		return ""
+		return kit.Empty(width, height, "Inbox")
 	case len(t.items) == 0:
-		return kit.Centre(width, height, "No entry has come from another agent yet.",
-			"Press "+kit.Accent.Render("i")+" to take in a file that "+kit.Bold.Render("coffer share")+" wrote.")
+		return kit.Empty(width, height, "Inbox", kit.Bold.Render("No entry has come from another agent yet"), "",
+			"Press "+kit.Key("i")+" to take in a file that "+kit.Bold.Render("coffer share")+" wrote.")
 	}
 	item := t.selected()
-	list := kit.Pane{Title: t.Title("Inbox", 20), Note: string(t.only), End: t.list.Position(), Focused: !t.reading, Body: func(width, height int) string {
+	list := kit.Pane{Title: t.Title("Inbox", 20), Note: t.list.Position(), Foot: kit.Accent.Render(string(t.only)), Focused: !t.reading, Body: func(width, height int) string {
 		if len(t.shown) == 0 {
-			return kit.Centre(width, height, kit.Dim.Render("None here. t shows others."))
+			return kit.Centre(width, height, "None here. "+kit.Key("t")+" shows others.")
 		}
 		return t.list.View(width, height, !t.reading, t.drawRow)
 	}}
@@ -89,7 +89,7 @@ func (t *Tab) View(width, height int) string {
 		return t.detail.View(width, height, t.describe(item, width))
 	}}
 	if item.ID != "" {
-		detail.Note, detail.Foot = status(item), kit.Dots(string(item.From), item.Category, item.DecayClass)
+		detail.Note, detail.Foot = status(item), kit.Dim.Render(kit.Dots(string(item.From), item.Category, item.DecayClass))
 	}
 	return kit.Panes(width, height, list, detail)
 }

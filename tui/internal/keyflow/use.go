@@ -3,7 +3,6 @@ package keyflow
 import (
 	"context"
 
-	"coffer/internal/text"
 	"coffer/signer"
 	"coffer/signer/passphrase"
 	"coffer/tui/internal/kit"
@@ -29,7 +28,7 @@ func Use(ui *kit.UI, title string, id signer.Identity, work func(context.Context
 		return
 	}
 	field := &kit.Field{Label: "Passphrase", Secret: true, Check: kit.Required}
-	intro := "The key " + kit.Bold.Render(text.Escape(id.Name)) + " needs its passphrase."
+	intro := "The key " + kit.Name(id.Name) + " needs its passphrase."
 	if id.Name == passphrase.Kind {
 		intro = "The vault needs its passphrase."
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"coffer/internal/keytext"
-	"coffer/internal/text"
 	"coffer/internal/textfile"
 	"coffer/recovery"
 	"coffer/signer"
@@ -15,8 +14,6 @@ import (
 	"coffer/vault"
 	"coffer/vault/artifact"
 )
-
-func bold(name string) string { return kit.Bold.Render(text.Escape(name)) }
 
 func (t *Tab) afresh(deed string, then func()) { keyflow.Afresh(t.ui, t.vault, t.Demo, deed, then) }
 
@@ -59,8 +56,8 @@ func (t *Tab) addCard() {
 			card.Name = cmp.Or(name, card.Name)
 			return cmp.Or(err, checkName(card.Name))
 		}, func() {
-			t.ui.Confirm(title, bold(card.Name)+" will be able to read and change everything, and to remove your key.\n\n"+
-				"Check with them that their card's id is "+bold(keytext.CardID(card))+".", "add",
+			t.ui.Confirm(title, kit.Name(card.Name)+" will be able to read and change everything, and to remove your key.\n\n"+
+				"Check with them that their card's id is "+kit.Name(keytext.CardID(card))+".", "add",
 				func() { t.afresh("add "+card.Name, func() { t.admit(card) }) })
 		})
 	})
@@ -68,12 +65,12 @@ func (t *Tab) addCard() {
 
 func (t *Tab) admit(card signer.Identity) {
 	t.ui.Do("Add an operator", func(ctx context.Context, _ *kit.Progress) error { return t.vault.AddCard(ctx, card) }, func() {
-		t.ui.Tell("Added "+card.Name, "Send them this vault's id, which they confirm at their first unlock:\n\n"+bold(t.info.ID.String()))
+		t.ui.Tell("Added "+card.Name, "Send them this vault's id, which they confirm at their first unlock:\n\n"+kit.Name(t.info.ID.String()))
 	})
 }
 
 func (t *Tab) remove(key vault.Key) {
-	body := bold(key.Name) + " will no longer open this vault. Every record is sealed again under a new data key."
+	body := kit.Name(key.Name) + " will no longer open this vault. Every record is sealed again under a new data key."
 	own := key.Name == t.inUse
 	if own {
 		body += "\n\n" + kit.Warn.Render("You unlocked with this key, so the vault will lock.")
@@ -91,7 +88,7 @@ func (t *Tab) remove(key vault.Key) {
 func (t *Tab) replace(old vault.Key) {
 	request := keyflow.Request{
 		Title: "Replace " + old.Name, CheckName: t.freeName(old.Name), Present: t.info.Keys,
-		Intro: "Which key should take the place of " + bold(old.Name) + "? The old one will no longer open the vault.",
+		Intro: "Which key should take the place of " + kit.Name(old.Name) + "? The old one will no longer open the vault.",
 	}
 	t.afresh("replace "+old.Name, func() {
 		keyflow.Enrol(t.ui, request, func(successor *signer.Enrolment) {

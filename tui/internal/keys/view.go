@@ -49,7 +49,7 @@ func (t *Tab) makeRows() (rows []row) {
 // View implements kit.Screen.
 func (t *Tab) View(width, height int) string {
 	if t.problem != nil {
-		return kit.Centre(width, height, kit.Explain(t.problem))
+		return kit.Empty(width, height, "Keys", kit.Explain(t.problem))
 	}
 	r := t.selected()
 	list := kit.Pane{Title: "Keys", Focused: t.focus == listPane, Body: func(width, height int) string {
@@ -138,7 +138,7 @@ func (t *Tab) describeKey(key vault.Key) []string {
 		if len(t.info.Keys) > 1 {
 			risk = "Every key is on this YubiKey."
 		}
-		lines = append(lines, kit.Warn.Render(risk)+" Press "+kit.Title.Render("n")+" to add a spare.")
+		lines = append(lines, kit.Warn.Render(risk)+" Press "+kit.Key("n")+" to add a spare.")
 	}
 	return lines
 }

@@ -36,7 +36,7 @@ func (ui *UI) Tell(title, body string) Screen {
 // Confirm asks before something is done. Only y says yes, so that a stray
 // Enter destroys nothing. Verb names the deed: "delete".
 func (ui *UI) Confirm(title, body, verb string, yes func()) Screen {
-	m := &message{title: title, body: body + "\n\n" + Title.Render("y") + " " + verb + "    " + Title.Render("n") + " cancel"}
+	m := &message{title: title, body: body + "\n\n" + Key("y") + " " + verb + "    " + Key("n") + " cancel"}
 	m.bindings = []Binding{
 		Bind("y Y", verb, "Yes", func() {
 			ui.Close(m)

@@ -165,3 +165,15 @@ func overlay(lines []string, box string, width int) {
 		lines[i] = border.Render(Fit(left, x)) + Fit(rows[i-y], boxWidth) + spaces(width-x-boxWidth-Width(right)) + border.Render(right)
 	}
 }
+
+// Key draws the name of a key in a sentence that says to press it.
+func Key(name string) string { return Title.Render(name) }
+
+// Name escapes a stored name and sets it off in a sentence.
+func Name(stored string) string { return Bold.Render(text.Escape(stored)) }
+
+// Empty draws a tab that has no rows to show, in the frame that they would have.
+func Empty(width, height int, title string, paragraphs ...string) string {
+	body := func(width, height int) string { return Centre(width, height, paragraphs...) }
+	return Pane{Title: title, Focused: true, Body: body}.View(width, height)
+}

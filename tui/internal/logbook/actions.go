@@ -40,7 +40,7 @@ func describeReport(report trail.Report) string {
 		lines = append(lines, kit.Warn.Render("! ")+text.Number(unsigned)+" more were written without a key.")
 	}
 	if len(report.Anchors) == 0 {
-		lines = append(lines, "", "It has no anchor, so whoever holds a key could write another history. "+key("a")+" puts its signed head outside the vault.")
+		lines = append(lines, "", "It has no anchor, so whoever holds a key could write another history. "+kit.Key("a")+" puts its signed head outside the vault.")
 	}
 	for _, found := range slices.Backward(report.Anchors) {
 		state, reason := found.State()

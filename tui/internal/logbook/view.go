@@ -13,8 +13,6 @@ import (
 	"coffer/vault/trail"
 )
 
-func key(name string) string { return kit.Title.Render(name) }
-
 // View implements kit.Screen.
 func (t *Tab) View(width, height int) string {
 	t.drawn = true
@@ -110,11 +108,11 @@ func (t *Tab) viewList(width, height int) string {
 	case t.list.Len() > 0:
 		return t.list.View(width, height, !t.reading, t.line)
 	case t.filter.Kind != "":
-		return kit.Centre(width, height, "Nothing has read or changed this record by itself.", "An import or an export is one entry for all its records.", "", key("esc")+" lists every entry.")
+		return kit.Centre(width, height, "Nothing has read or changed this record by itself.", "An import or an export is one entry for all its records.", "", kit.Key("esc")+" lists every entry.")
 	case t.filter == trail.Filter{Outcome: trail.Flagged}:
-		return kit.Centre(width, height, "Nothing was denied, failed or left without a result.", "", key("esc")+" lists every entry.")
+		return kit.Centre(width, height, "Nothing was denied, failed or left without a result.", "", kit.Key("esc")+" lists every entry.")
 	}
-	return kit.Centre(width, height, "No entry matches.", "", key("f")+" changes the filter, and "+key("esc")+" clears it.")
+	return kit.Centre(width, height, "No entry matches.", "", kit.Key("f")+" changes the filter, and "+kit.Key("esc")+" clears it.")
 }
 
 func (t *Tab) isFirstBad(row trail.Row) bool {

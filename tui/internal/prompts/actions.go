@@ -189,7 +189,7 @@ func (t *Tab) forgetDeleted(name string) {
 
 func (t *Tab) purge() {
 	h, _ := t.selected()
-	body := kit.Bold.Render(text.Escape(h.Name)) + " and all its revisions leave the vault. This cannot be undone. Backups keep their copies."
+	body := kit.Name(h.Name) + " and all its revisions leave the vault. This cannot be undone. Backups keep their copies."
 	t.ui.Confirm("Purge for ever?", body, "purge", func() {
 		t.ui.Do("Purging", func(ctx context.Context, _ *kit.Progress) error { return t.vault.Purge(ctx, h) }, func() {
 			t.forgetDeleted(h.Name)

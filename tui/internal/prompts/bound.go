@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"coffer/internal/text"
 	"coffer/tui/internal/editor"
 	"coffer/tui/internal/kit"
 	"coffer/vault/behaviour"
@@ -14,7 +13,7 @@ import (
 func (t *Tab) openBound() {
 	h, _ := t.selected()
 	field := &kit.Field{Label: "Prefix", Secret: true, Placeholder: "paste it here", Check: kit.Required}
-	intro := kit.Bold.Render(text.Escape(h.Name)) + " opens only with its secret prefix.\n" + kit.Warn.Render("A wrong one is logged, and locks the vault.")
+	intro := kit.Name(h.Name) + " opens only with its secret prefix.\n" + kit.Warn.Render("A wrong one is logged, and locks the vault.")
 	t.ui.Form("Open a bound prompt", intro, []*kit.Field{field}, func(form *kit.Form) {
 		prefix := field.Value()
 		form.Close()

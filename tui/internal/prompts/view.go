@@ -68,8 +68,6 @@ func (t *Tab) scope() string {
 
 func nameless(h vault.Heading) bool { return h.Corrupted && h.Name == vault.CorruptedName }
 
-func key(name string) string { return kit.Title.Render(name) }
-
 func (t *Tab) viewList(width, height int) string {
 	switch {
 	case t.problem != nil && len(t.rows) == 0:
@@ -80,14 +78,14 @@ func (t *Tab) viewList(width, height int) string {
 		query := kit.NewFuzzy(t.filter.Query())
 		return t.list.View(width, height, !t.reading, func(i, width int) string { return t.row(&t.rows[t.shown[i]], query, width) })
 	case len(t.rows) > 0:
-		return kit.Centre(width, height, "No name matches.", "", key("esc")+" clears the filter, and", key("s")+" searches the texts.")
+		return kit.Centre(width, height, "No name matches.", "", kit.Key("esc")+" clears the filter, and", kit.Key("s")+" searches the texts.")
 	case t.trash:
-		return kit.Centre(width, height, "The trash is empty.", "", key("esc")+" goes back.")
+		return kit.Centre(width, height, "The trash is empty.", "", kit.Key("esc")+" goes back.")
 	case t.search != "":
-		return kit.Centre(width, height, "No prompt holds that text.", "", key("s")+" searches again, "+key("esc")+" goes back.")
+		return kit.Centre(width, height, "No prompt holds that text.", "", kit.Key("s")+" searches again, "+kit.Key("esc")+" goes back.")
 	}
 	return kit.Centre(width, height, kit.Bold.Render("No prompts yet"), "",
-		key("n")+"  write one                           ", key("i")+"  import a folder, a CSV or JSON file ")
+		kit.Key("n")+"  write one                           ", kit.Key("i")+"  import a folder, a CSV or JSON file ")
 }
 
 func (t *Tab) row(h *vault.Heading, query kit.Fuzzy, width int) string {
@@ -109,14 +107,14 @@ func (t *Tab) viewPreview(width, height int) string {
 	switch h := p.heading; {
 	case h.Corrupted || errors.Is(p.problem, fail.ErrDamaged):
 		return kit.Centre(width, height, kit.Bad.Render(vault.CorruptedName), "", "This record is damaged. The others are not affected.", "",
-			`"coffer verify" lists the damage. A backup may hold a sound copy, and so may `+key("h")+", its history.")
+			`"coffer verify" lists the damage. A backup may hold a sound copy, and so may `+kit.Key("h")+", its history.")
 	case p.problem != nil:
 		return kit.Centre(width, height, kit.Explain(p.problem))
 	case h.Removed && len(p.body) == 0:
-		return kit.Centre(width, height, "In the trash since", h.Updated.Local().Format("2006-01-02 15:04"), "", key("u")+" restores it with its history.")
+		return kit.Centre(width, height, "In the trash since", h.Updated.Local().Format("2006-01-02 15:04"), "", kit.Key("u")+" restores it with its history.")
 	case h.Bound:
 		return kit.Centre(width, height, kit.Bold.Render("Bound to a secret prefix"), "",
-			"Without the prefix nothing opens this text: not the vault's key, and not the council.", "", key("o")+" opens it.")
+			"Without the prefix nothing opens this text: not the vault's key, and not the council.", "", kit.Key("o")+" opens it.")
 	case h.Name != "" && len(p.body) == 0:
 		return kit.Centre(width, height, kit.Dim.Render("This prompt is empty."))
 	}
