@@ -34,9 +34,9 @@ func TestAGrantIsMadeSuspendedAndRevoked(t *testing.T) {
 	if grants := o.run("", "grant", "ls"); !strings.Contains(grants, "helpdesk\treader\tsuspended") {
 		t.Errorf("the grants are:\n%s", grants)
 	}
-	term.Press("s").See("Resume a grant").Press("y").See("● helpdesk")
+	term.Press("s").See("Resume this grant?").Press("y").See("● helpdesk")
 	term.Press("e").See("120/20").Press("ctrl+u").Type("600/50").Press("ctrl+s").See("600 a minute, 50 at once")
-	term.Press("d").See("Revoke a grant").Press("y").See("removed the grant helpdesk").Gone("● helpdesk")
+	term.Press("d").See("Revoke this grant?").Press("y").See("removed the grant helpdesk").Gone("● helpdesk")
 	o.quit(term)
 }
 

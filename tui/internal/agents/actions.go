@@ -21,18 +21,18 @@ func parses[T any](parse func(string) (T, error)) func(string) error {
 }
 
 func lifeField() *kit.Field {
-	return &kit.Field{Label: "Lasts", Initial: "24h", Hint: "such as 90m, 24h or 30d", Check: parses(access.ParseLife)}
+	return &kit.Field{Label: "Lasts", Initial: "24h", Hint: "Such as 90m, 24h or 30d", Check: parses(access.ParseLife)}
 }
 
 func (t *Tab) add() {
 	const title = "New grant"
-	name := &kit.Field{Label: "Name", Hint: "the log shows the agent's calls under it", Check: access.CheckName}
+	name := &kit.Field{Label: "Name", Hint: "The log shows the agent's calls under it", Check: access.CheckName}
 	role := &kit.Field{Label: "Role", Choices: []string{string(access.Reader), string(access.Writer), string(access.Auditor)},
-		Hint: "a writer also adds memories; an auditor sees only the log"}
-	prefixes := &kit.Field{Label: "Prefixes", Placeholder: "any name", Hint: "such as support/, with commas between"}
-	tags := &kit.Field{Label: "Tags", Placeholder: "any tag", Hint: "a record needs one of them; commas between"}
-	hours := &kit.Field{Label: "Hours", Placeholder: "any time", Hint: "such as 09:00-17:00", Check: parses(access.ParseHours)}
-	user := &kit.Field{Label: "User", Placeholder: "the grant's name", Hint: "whose sessions get_context sees"}
+		Hint: "A writer also adds memories; an auditor sees only the log"}
+	prefixes := &kit.Field{Label: "Prefixes", Placeholder: "any name", Hint: "Such as support/, with commas between"}
+	tags := &kit.Field{Label: "Tags", Placeholder: "any tag", Hint: "A record needs one of them; commas between"}
+	hours := &kit.Field{Label: "Hours", Placeholder: "any time", Hint: "Such as 09:00-17:00", Check: parses(access.ParseHours)}
+	user := &kit.Field{Label: "User", Placeholder: "the grant's name", Hint: "Whose sessions get_context sees"}
 	life := lifeField()
 	form := t.ui.Form(title, "", []*kit.Field{name, role, prefixes, tags, life, hours, user}, func(form *kit.Form) {
 		terms := access.Terms{Role: access.Role(role.Value()), Prefixes: engram.SplitTags(prefixes.Value()), Tags: engram.SplitTags(tags.Value()),
@@ -71,10 +71,10 @@ func (t *Tab) issue(form *kit.Form, title string, sign func(context.Context) (ac
 func (t *Tab) limit(g access.Grant) {
 	const title = "Limits"
 	rateField := func(label string, r access.Rate) *kit.Field {
-		return &kit.Field{Label: label, Initial: r.String(), Hint: "calls a minute/burst, or off", Check: parses(access.ParseRate)}
+		return &kit.Field{Label: label, Initial: r.String(), Hint: "Calls a minute/burst, or off", Check: parses(access.ParseRate)}
 	}
 	reads, queries, writes := rateField("Reads", g.Limits.Reads), rateField("Queries", g.Limits.Queries), rateField("Writes", g.Limits.Writes)
-	sweep := &kit.Field{Label: "Sweep", Initial: strconv.Itoa(g.Limits.Sweep), Hint: "different prompts in ten minutes; 0 for no limit", Check: parses(parseSweep)}
+	sweep := &kit.Field{Label: "Sweep", Initial: strconv.Itoa(g.Limits.Sweep), Hint: "Different prompts in ten minutes; 0 for no limit", Check: parses(parseSweep)}
 	t.ui.Form(title, "For "+kit.Name(g.Name)+", from its next call.", []*kit.Field{reads, queries, writes, sweep}, func(form *kit.Form) {
 		var limits access.Limits
 		limits.Reads, _ = access.ParseRate(reads.Value()) // the form has checked all four
@@ -112,7 +112,7 @@ func (t *Tab) suspend(g access.Grant) {
 }
 
 func (t *Tab) resume(g access.Grant) {
-	t.ui.Confirm("Resume a grant", kit.Name(g.Name)+" was suspended after "+text.Escape(g.Suspended.Reason)+". Its token will work again.", "resume", func() {
+	t.ui.Confirm("Resume this grant?", kit.Name(g.Name)+" was suspended after "+text.Escape(g.Suspended.Reason)+". Its token will work again.", "resume", func() {
 		t.do("Resume", "Resumed "+g.Name, func(ctx context.Context) error {
 			_, err := access.Resume(ctx, t.vault, g.Name)
 			return err
@@ -121,13 +121,13 @@ func (t *Tab) resume(g access.Grant) {
 }
 
 func (t *Tab) revoke(g access.Grant) {
-	t.ui.Confirm("Revoke a grant", "The next call of "+kit.Name(g.Name)+" will be refused, and its token will never work again.", "revoke", func() {
+	t.ui.Confirm("Revoke this grant?", "The next call of "+kit.Name(g.Name)+" will be refused, and its token will never work again.", "revoke", func() {
 		t.do("Revoke", "Revoked "+g.Name, func(ctx context.Context) error { return access.Remove(ctx, t.vault, g.Name) })
 	})
 }
 
 func (t *Tab) rotate() {
-	t.ui.Confirm("Replace the signing key", "Every token will stop working. Press "+kit.Key("r")+" on each grant that you still want.", "replace", func() {
+	t.ui.Confirm("Replace the signing key?", "Every token will stop working. Press "+kit.Key("r")+" on each grant that you still want.", "replace", func() {
 		t.do("Replace the signing key", "Replaced the signing key", func(ctx context.Context) error {
 			_, err := access.RotateKey(ctx, t.vault)
 			return err
@@ -148,7 +148,7 @@ func (t *Tab) adopt(m access.StagedMemory) {
 }
 
 func (t *Tab) reject(m access.StagedMemory) {
-	t.ui.Confirm("Reject a memory", kit.Name(m.Title())+" will go to Engram's trash.", "reject", func() {
+	t.ui.Confirm("Reject this memory?", kit.Name(m.Title())+" will go to Engram's trash.", "reject", func() {
 		t.do("Reject", "Rejected the memory", func(ctx context.Context) error {
 			_, err := engram.Remove(ctx, t.vault, engram.NodeKind, m.ID)
 			return err

@@ -56,7 +56,7 @@ func (p *tokenPage) Bindings() []kit.Binding {
 				ui.Close(p)
 				return
 			}
-			ui.Confirm("Leave without the token", "You have not copied it. You can make another with "+kit.Key("r")+".", "leave", func() { ui.Close(p) })
+			ui.Confirm("Leave without the token?", "You have not copied it. You can make another with "+kit.Key("r")+".", "leave", func() { ui.Close(p) })
 		}),
 	}, p.pager.Bindings()...)
 }

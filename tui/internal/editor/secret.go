@@ -12,7 +12,7 @@ import (
 // selected it asks for the secret, which then never enters the text or a draft.
 func (p *Page) sealSecret() {
 	const title = "Seal a secret"
-	warning := "It becomes a pwenc string that only your key in ssh-agent opens.\n" + kit.Warn.Render(pwkey.Warning)
+	warning := "It becomes a pwenc string, sealed with your key in ssh-agent.\n" + kit.Warn.Render(pwkey.Warning)
 	var token string
 	seal := func(secret []byte) func(context.Context, *kit.Progress) error {
 		return func(ctx context.Context, _ *kit.Progress) error {

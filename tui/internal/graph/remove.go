@@ -73,7 +73,7 @@ func (t *Tab) trash() {
 			return
 		}
 		pick(t.ui, "Trash", len(trash), func(i int) (string, string) {
-			return trash[i].Title, fmt.Sprint(trash[i].Kind, " ", text.Age(time.Since(trash[i].Time)))
+			return trash[i].Title, fmt.Sprint(trash[i].Kind, " · ", text.Age(time.Since(trash[i].Time)))
 		}, func(i int) { t.trashMenu(removal{trash[i].Kind, trash[i].ID, "“" + trash[i].Title + "”"}) })
 	})
 }

@@ -122,7 +122,7 @@ func (t *Tab) exportForm(mode engram.Mode) {
 	if mode == engram.Off {
 		fields, intro = fields[:1], kit.Warn.Render("The file will not be sealed.")
 	}
-	t.ui.Form("Export in the mode "+string(mode), intro, fields, func(form *kit.Form) {
+	t.ui.Form("Export a snapshot ("+string(mode)+" mode)", intro, fields, func(form *kit.Form) {
 		options := engram.ExportOptions{Mode: mode, Receiver: receiver.Value(), DataKeyFile: dataKey.Value(), Shareholders: pathList(holders.Value())}
 		options.Threshold, _ = strconv.Atoi(threshold.Value()) // empty is 0, the default
 		t.runExport(form, dir.Value(), options)

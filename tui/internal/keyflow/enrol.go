@@ -60,17 +60,17 @@ func complete(ui *kit.UI, request Request, suggested string, open Open, done fun
 	if request.Name != "" {
 		suggested = request.Name
 	}
-	name := &kit.Field{Label: "Key name", Initial: suggested, Hint: "Shown on the lock screen, and to anyone who has the file.",
+	name := &kit.Field{Label: "Key name", Initial: suggested, Hint: "Anyone who has the vault's file can read it",
 		Check: func(name string) error {
 			if err := signer.CheckName(name); err != nil || request.CheckName == nil {
 				return err
 			}
 			return request.CheckName(name)
 		}}
-	phrase := &kit.Field{Label: "Passphrase", Secret: true, Check: kit.Required, Hint: "Nobody can reset it for you."}
+	phrase := &kit.Field{Label: "Passphrase", Secret: true, Check: kit.Required, Hint: "Nobody can reset it for you"}
 	if open != nil {
 		phrase.Check, phrase.Placeholder = nil, "optional"
-		phrase.Hint = "If you add one, unlocking needs both the key and the passphrase."
+		phrase.Hint = "If you add one, unlocking needs both the key and the passphrase"
 	}
 	again := &kit.Field{Label: "Again", Secret: true, Check: func(again string) error {
 		if !bytes.Equal([]byte(again), phrase.Bytes()) {

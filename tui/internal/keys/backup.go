@@ -14,7 +14,7 @@ import (
 func (t *Tab) backUp() {
 	const title = "Back up the vault"
 	path := &kit.Field{Label: "File", Path: true, Check: kit.Required,
-		Initial: t.vault.File().Name() + "-" + keytext.Date(t.now()) + ".coffer", Hint: "Another disk is best."}
+		Initial: t.vault.File().Name() + "-" + keytext.Date(t.now()) + ".coffer", Hint: "Another disk is best"}
 	intro := "The copy is sealed and verified. Today's keys and council open it."
 	t.ui.Form(title, intro, []*kit.Field{path}, func(form *kit.Form) {
 		path := path.Value()

@@ -56,11 +56,11 @@ func (t *Tab) addCard() {
 			card.Name = cmp.Or(name, card.Name)
 			return cmp.Or(err, checkName(card.Name))
 		}, func() {
-			t.ui.Confirm(title, kit.Name(card.Name)+" will be able to read and change everything, and to remove your key.\n\n"+
+			t.ui.Confirm(title+"?", kit.Name(card.Name)+" will be able to read and change everything, and to remove your key.\n\n"+
 				"Check with them that their card's id is "+kit.Name(keytext.CardID(card))+".", "add",
 				func() { t.afresh("add "+card.Name, func() { t.admit(card) }) })
 		})
-	})
+	}).Verb = "add"
 }
 
 func (t *Tab) admit(card signer.Identity) {
@@ -75,7 +75,7 @@ func (t *Tab) remove(key vault.Key) {
 	if own {
 		body += "\n\n" + kit.Warn.Render("You unlocked with this key, so the vault will lock.")
 	}
-	t.ui.Confirm("Remove a key", body, "remove", func() {
+	t.ui.Confirm("Remove this key?", body, "remove", func() {
 		t.afresh("remove "+key.Name, func() {
 			t.run(rotation{title: "Removing " + key.Name, outcome: "Removed " + key.Name, locks: own,
 				work: func(ctx context.Context, options vault.RotateOptions) (vault.Rotation, error) {
@@ -109,7 +109,7 @@ func (t *Tab) replace(old vault.Key) {
 }
 
 func (t *Tab) rotateData() {
-	t.ui.Confirm("Rotate the data key", "Every record and revision is sealed again under a new key, in a fresh file. "+
+	t.ui.Confirm("Rotate the data key?", "Every record and revision is sealed again under a new key, in a fresh file. "+
 		"All the keys still open the vault. If it is stopped, nothing changes.", "rotate", func() {
 		t.afresh("rotate the data key", func() {
 			t.run(rotation{title: "Rotating the data key", outcome: "Rotated the data key", work: t.vault.RotateData})
@@ -119,7 +119,7 @@ func (t *Tab) rotateData() {
 
 func (t *Tab) rotateKEK() {
 	const title = "Rotate the artifact KEK"
-	t.ui.Confirm(title, "Artifacts sealed from now on get a new version. Older ones still open.", "rotate", func() {
+	t.ui.Confirm(title+"?", "Artifacts sealed from now on get a new version. Older ones still open.", "rotate", func() {
 		t.ui.Do(title, func(ctx context.Context, _ *kit.Progress) error {
 			_, err := artifact.RotateKEK(ctx, t.vault)
 			return err

@@ -28,7 +28,7 @@ func (ui *UI) help() {
 			if b.Off != "" {
 				what += Dim.Render(" (" + b.Off + ")")
 			}
-			for _, line := range Wrap(what, DialogWidth(ui.width)-16) {
+			for _, line := range Wrap(what, ui.DialogWidth()-16) {
 				lines, label = append(lines, Fit(label, 16)+line), ""
 			}
 		}

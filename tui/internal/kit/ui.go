@@ -264,6 +264,9 @@ func (ui *UI) invoke(b Binding) {
 // Resize sets the size of the terminal.
 func (ui *UI) Resize(width, height int) { ui.width, ui.height = width, height }
 
+// DialogWidth is the room for text in a dialog on the terminal as it is now.
+func (ui *UI) DialogWidth() int { return DialogWidth(ui.width) }
+
 // Draw gives the whole frame in the theme's colours.
 func (ui *UI) Draw() string {
 	if ui.width < 24 || ui.height < 8 {

@@ -66,7 +66,7 @@ func (t *Tab) anchorInFile() {
 }
 
 func (t *Tab) anchorWithAuthority() {
-	url := &kit.Field{Label: "URL", Check: kit.Required}
+	url := &kit.Field{Label: "URL", Check: kit.Required, Hint: "The address of an RFC 3161 service"}
 	root := &kit.Field{Label: "Root", Path: true, Placeholder: "the system's", Hint: "The file of the authority's root certificate"}
 	t.anchorForm("Anchor with a timestamp authority", "", []*kit.Field{url, root}, func() (anchor.Place, error) {
 		roots, err := anchor.ReadRoots(root.Value())

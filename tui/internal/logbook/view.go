@@ -188,8 +188,16 @@ func (t *Tab) details(width int) string {
 		field("Begun", fmt.Sprint("in entry ", row.Answers))
 	}
 	field("Proof", t.standing(row))
-	field("Hash", fmt.Sprintf("%x", row.Hash())[:max(min(width-labelWidth-1, 64), 0)]+"…")
-	field("Follows", fmt.Sprintf("%x", row.Prev)[:max(min(width-labelWidth-1, 64), 0)]+"…")
+	hash := func(label, digits string) {
+		if half := len(digits) / 2; width-labelWidth >= half {
+			field(label, digits[:half])
+			field("", digits[half:])
+			return
+		}
+		field(label, kit.Clip(digits, width-labelWidth))
+	}
+	hash("Hash", fmt.Sprintf("%x", row.Hash()))
+	hash("Follows", fmt.Sprintf("%x", row.Prev))
 	return strings.Join(lines, "\n")
 }
 

@@ -50,7 +50,7 @@ func (t *Tab) copy() {
 }
 
 func (t *Tab) askNew() {
-	name := &kit.Field{Label: "Name", Placeholder: "support/triage.md", Hint: "A slash makes a folder when you export.", Check: vault.CheckName}
+	name := &kit.Field{Label: "Name", Placeholder: "support/triage.md", Hint: "A slash makes a folder when you export", Check: vault.CheckName}
 	t.ui.Form("New prompt", "", []*kit.Field{name}, func(form *kit.Form) {
 		name := name.Value()
 		form.Do("New prompt", func(ctx context.Context, _ *kit.Progress) error {
@@ -91,7 +91,7 @@ func (t *Tab) askRename() {
 
 func (t *Tab) askTags() {
 	t.withRecord(func(record vault.Record) {
-		field := &kit.Field{Label: "Tags", Initial: strings.Join(record.Tags, ", "), Hint: "Separate them with commas."}
+		field := &kit.Field{Label: "Tags", Initial: strings.Join(record.Tags, ", "), Hint: "Separate them with commas"}
 		t.ui.Form("Tags of "+path.Base(record.Name), "", []*kit.Field{field}, func(form *kit.Form) {
 			if field.Value() == field.Initial {
 				form.Close()

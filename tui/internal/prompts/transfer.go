@@ -23,12 +23,12 @@ func exists(path string) error {
 
 func (t *Tab) askImport() {
 	const convert, dry, raw = "import", "dry run", "keep raw bytes"
-	from := &kit.Field{Label: "From", Path: true, Check: exists, Hint: "A folder, a text file, or a CSV, TSV, JSON or JSON Lines table."}
-	prefix := &kit.Field{Label: "Prefix", Placeholder: "none", Hint: `Put before each name, as in "team/".`}
+	from := &kit.Field{Label: "From", Path: true, Check: exists, Hint: "A folder, a text file, or a table: CSV, TSV, JSON or JSON Lines"}
+	prefix := &kit.Field{Label: "Prefix", Placeholder: "none", Hint: `Put before each name, as in "team/"`}
 	mode := &kit.Field{Label: "Mode", Choices: []string{convert, dry, raw}, Hint: "An import turns text into UTF-8. It is all or nothing."}
 	name := &kit.Field{Label: "Name column", Placeholder: "found by its title"}
 	body := &kit.Field{Label: "Text column", Placeholder: "found by its title"}
-	encoding := &kit.Field{Label: "Encoding", Placeholder: "UTF-8 or UTF-16", Hint: "For older files, such as windows-1252."}
+	encoding := &kit.Field{Label: "Encoding", Placeholder: "UTF-8 or UTF-16", Hint: "For older files, such as windows-1252"}
 	form := t.ui.Form("Import prompts", "", []*kit.Field{from, prefix, mode, name, body, encoding}, func(form *kit.Form) {
 		path, options := from.Value(), transfer.Options{DryRun: mode.Value() == dry, Raw: mode.Value() == raw,
 			Prefix: prefix.Value(), NameColumn: name.Value(), TextColumn: body.Value(), Encoding: encoding.Value()}
@@ -52,7 +52,7 @@ func (t *Tab) askImport() {
 
 func (t *Tab) askExport() {
 	to := &kit.Field{Label: "To", Path: true, Check: kit.Required, Hint: "A folder. It is made if it is missing."}
-	prefix := &kit.Field{Label: "Prefix", Placeholder: "every prompt", Hint: "Only the names that begin with this."}
+	prefix := &kit.Field{Label: "Prefix", Placeholder: "every prompt", Hint: "Only the names that begin with this"}
 	existing := &kit.Field{Label: "If a file exists", Choices: []string{"stop", "overwrite"}}
 	form := t.ui.Form("Export prompts", kit.Warn.Render("The files are plain text: they are not sealed."), []*kit.Field{to, prefix, existing}, func(form *kit.Form) {
 		dir, options := to.Value(), transfer.ExportOptions{Prefix: prefix.Value(), Overwrite: existing.Value() == "overwrite"}
