@@ -111,3 +111,12 @@ func TestEngramSealedTransfer(t *testing.T) {
 	term.Press("ctrl+u").Type("receiver").Press("enter").See("Imported 3 nodes and 2 edges", "dangling edge e2").Press("enter").See("Deploy on Tuesdays.")
 	o.quit(term)
 }
+
+func TestThePaletteReachesTheActionsOfTheOtherPane(t *testing.T) {
+	o, term := withMemories(t)
+	term.See("Outage", ": actions").Type(":edit the edge\r").See("Edit edge", "Relation").Press("esc").See("enter follow")
+	term.Type(":edit the node\r").See("Edit node").Press("esc").See("enter follow")
+	term.Press("1").See("No prompts yet").Press("D").See("The trash is empty").Type(":new prompt\r").See("A slash makes a folder")
+	term.Press("esc").See("No prompts yet").Gone("A slash makes a folder").Type(":engram edit the edge\r").See("Edit edge")
+	o.quit(term.Press("esc").Gone("Edit edge"))
+}

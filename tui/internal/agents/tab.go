@@ -221,11 +221,17 @@ func (t *Tab) Bindings() []kit.Binding {
 		kit.Bind("tab", "pane", "Go to the next pane", func() { t.focus = (t.focus + 1) % (activityPane + 1) }),
 	}
 	back := kit.Bind("esc", "back", "Go back to the list", func() { t.focus = listPane })
+	open := kit.Bind("enter", "open", "Show the whole entry of the activity", t.openEntry).Unless(t.feed.Len() == 0, "there is no entry")
+	if t.focus != activityPane {
+		bindings = append(bindings, kit.Guests([]kit.Binding{open}, "enter", func(run func()) {
+			t.focus = activityPane
+			run()
+		})...)
+	}
 	switch t.focus {
 	case detailPane:
 		return slices.Concat(bindings, []kit.Binding{back}, t.detail.Bindings())
 	case activityPane:
-		open := kit.Bind("enter", "open", "Show the whole entry", t.openEntry).Unless(t.feed.Len() == 0, "there is no entry")
 		return slices.Concat([]kit.Binding{open, back}, bindings, t.feed.Bindings())
 	}
 	details := kit.Bind("enter", "", "Go to the details", func() { t.focus = detailPane })

@@ -13,9 +13,19 @@ func (t *Tab) Bindings() []kit.Binding {
 	case t.Typing():
 		return append(t.FilterBindings(), t.list.Bindings()...)
 	case t.inLinks:
-		return slices.Concat(t.edgeBindings(), t.graphBindings(), t.links.Bindings(), t.content.SideBindings())
+		// Going to the list would leave a node that the filter hides, so these two stay here.
+		node := kit.Guests(t.nodeBindings(), "e d", func(run func()) { run() })
+		list := kit.Guests(t.nodeBindings(), "n / t s o", func(run func()) {
+			t.toList()
+			run()
+		})
+		return slices.Concat(t.edgeBindings(), t.graphBindings(), node, list, t.links.Bindings(), t.content.SideBindings())
 	}
-	return slices.Concat(t.nodeBindings(), t.graphBindings(), t.list.Bindings(), t.content.SideBindings())
+	edges := kit.Guests(t.edgeBindings(), "enter e d", func(run func()) {
+		t.inLinks = true
+		run()
+	})
+	return slices.Concat(t.nodeBindings(), t.graphBindings(), edges, t.list.Bindings(), t.content.SideBindings())
 }
 
 // Sections implements [kit.Documented].

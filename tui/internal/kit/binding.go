@@ -63,6 +63,17 @@ func (b Binding) Unless(off bool, reason string) Binding {
 	return b
 }
 
+// Guests offers a pane's actions to the palette while the focus is elsewhere.
+// Keys picks them by their first key. Enter moves the focus and then calls run.
+func Guests(bindings []Binding, keys string, enter func(run func())) (guests []Binding) {
+	for _, b := range bindings {
+		if first, _, _ := strings.Cut(b.Keys, " "); slices.Contains(strings.Fields(keys), first) {
+			guests = append(guests, Binding{Help: b.Help, Off: b.Off, Run: func() { enter(b.Run) }})
+		}
+	}
+	return guests
+}
+
 // Section is a titled group of bindings.
 type Section struct {
 	Title    string

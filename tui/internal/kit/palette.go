@@ -19,7 +19,7 @@ func (ui *UI) help() {
 		for _, b := range section.Bindings {
 			keys := b.Labels()
 			if len(keys) == 0 {
-				keys = []string{": menu"}
+				keys = []string{"from :"}
 			}
 			for len(keys) > 1 && Width(strings.Join(keys, " ")) > 15 {
 				keys = keys[:len(keys)-1]
@@ -80,11 +80,13 @@ func (p *palette) Bindings() []Binding {
 		p.ui.Close(p)
 		p.ui.invoke(p.actions[p.shown[p.list.Index()]])
 	})
-	return append([]Binding{run.Unless(len(p.shown) == 0, "no action matches")}, p.list.Bindings()[:2]...)
+	motions := p.list.Bindings()[:4]
+	motions[2].Keys, motions[3].Keys = "pgdown", "pgup" // ctrl+d and ctrl+u edit the line
+	return append([]Binding{run.Unless(len(p.shown) == 0, "no action matches")}, motions...)
 }
 
 func (p *palette) View(width, height int) string {
-	room, rows, query := DialogWidth(width), min(max(height-6, 1), 14), NewFuzzy(p.input.Value())
+	room, rows, query := DialogWidth(width), min(max(height-6, 1), max(height/2, 14)), NewFuzzy(p.input.Value())
 	list := p.list.View(room, rows, true, func(i, width int) string {
 		b := p.actions[p.shown[i]]
 		name, key := Highlight(b.Help, query.Hits(b.Help)), ""
@@ -99,5 +101,5 @@ func (p *palette) View(width, height int) string {
 	if len(p.shown) == 0 {
 		list = Dim.Render("  No action matches.")
 	}
-	return Dialog(width, height, "Actions", append([]string{Accent.Render(": ") + p.input.View(room-2, true), ""}, block(list, room, rows)...))
+	return dialog(width, height, Pane{Title: "Actions", Note: p.list.Position()}, append([]string{Accent.Render(": ") + p.input.View(room-2, true), ""}, block(list, room, rows)...))
 }

@@ -196,7 +196,9 @@ func (ui *UI) typist() Typist {
 
 // Global lists the keys that work on every screen but a dialog.
 func (ui *UI) Global() []Binding {
-	global := []Binding{Bind("? f1", "help", "Show the keys", ui.help), Move(": ctrl+p", "Run any action by name", ui.palette)}
+	palette := Move(": ctrl+p", "Run any action by name", ui.palette)
+	palette.Short = "actions"
+	global := []Binding{Bind("? f1", "help", "Show the keys", ui.help), palette}
 	if ui.Frame.Global != nil {
 		global = append(global, ui.Frame.Global()...)
 	}

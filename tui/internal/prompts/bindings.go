@@ -44,7 +44,8 @@ func (t *Tab) Bindings() []kit.Binding {
 		t.filter.Start()
 	}
 	if t.trash {
-		return slices.Concat(back, filter[1:], t.trashBindings(), filter[:1], motions)
+		all := kit.Guests(t.promptBindings(filter[0]), "n s i t F x", func(run func()) { t.switchTo("Reading the list", false, "", run) })
+		return slices.Concat(back, filter[1:], t.trashBindings(), filter[:1], all, motions)
 	}
 	return slices.Concat(back, filter[1:], t.promptBindings(filter[0]), motions)
 }
