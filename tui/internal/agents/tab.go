@@ -185,12 +185,7 @@ func (t *Tab) follow(g *access.Grant) {
 
 func isAlert(r trail.Row) bool { return r.Flagged() || r.Action == "grant-suspend" }
 
-func (t *Tab) selected() row {
-	if len(t.rows) == 0 {
-		return row{}
-	}
-	return t.rows[t.list.Index()]
-}
+func (t *Tab) selected() row { return kit.Selection(&t.list, t.rows) }
 
 // Bindings implements kit.Screen.
 func (t *Tab) Bindings() []kit.Binding {

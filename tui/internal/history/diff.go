@@ -11,20 +11,20 @@ import (
 	"coffer/tui/internal/kit"
 )
 
-// Difference is two texts compared line by line, ready for a kit.TextView.
-type Difference struct {
-	Text           []byte
-	Marks          []kit.Mark
-	Added, Removed int
-	First          int // the offset of the first changed byte
+// difference is two texts compared line by line, ready for a kit.TextView.
+type difference struct {
+	text           []byte
+	marks          []kit.Mark
+	added, removed int
+	first          int // the offset of the first changed byte
 
 	showReturns bool
 }
 
-// Compare gives the changes from before to after, with three lines around each.
-func Compare(before, after []byte) (Difference, error) {
+// compare gives the changes from before to after, with three lines around each.
+func compare(before, after []byte) (difference, error) {
 	// A change of line ends must not look like no change.
-	d := Difference{showReturns: bytes.Contains(before, []byte("\r\n")) != bytes.Contains(after, []byte("\r\n"))}
+	d := difference{showReturns: bytes.Contains(before, []byte("\r\n")) != bytes.Contains(after, []byte("\r\n"))}
 	unified, err := udiff.ToUnifiedDiff("", "", string(before), udiff.Lines(string(before), string(after)), 3)
 	for _, hunk := range unified.Hunks {
 		d.add(kit.Accent, fmt.Sprintf("@@ line %d\n", max(hunk.ToLine, 1)))
@@ -38,7 +38,7 @@ func Compare(before, after []byte) (Difference, error) {
 			}
 			d.changed(kit.Bad, "- ", removed, added)
 			d.changed(kit.Good, "+ ", added, removed)
-			d.Added, d.Removed = d.Added+len(added), d.Removed+len(removed)
+			d.added, d.removed = d.added+len(added), d.removed+len(removed)
 		}
 	}
 	return d, err
@@ -51,18 +51,18 @@ func take(lines []udiff.Line, kind udiff.OpKind) (run []string, rest []udiff.Lin
 	return run, lines
 }
 
-func (d *Difference) add(style kit.Style, piece string) {
+func (d *difference) add(style kit.Style, piece string) {
 	if style != kit.Plain {
-		d.Marks = append(d.Marks, kit.Mark{Start: len(d.Text), End: len(d.Text) + len(piece), Style: style})
+		d.marks = append(d.marks, kit.Mark{Start: len(d.text), End: len(d.text) + len(piece), Style: style})
 	}
-	d.Text = append(d.Text, piece...)
+	d.text = append(d.text, piece...)
 }
 
 // changed adds lines. Where each has a counterpart, the part that differs
 // stands out, since a prompt's line is often a whole paragraph.
-func (d *Difference) changed(style kit.Style, sign string, lines, others []string) {
+func (d *difference) changed(style kit.Style, sign string, lines, others []string) {
 	for i, line := range lines {
-		offset := len(d.Text) + len(sign)
+		offset := len(d.text) + len(sign)
 		body, ended := strings.CutSuffix(line, "\n")
 		start, end := 0, 0
 		if len(lines) == len(others) {
@@ -74,9 +74,9 @@ func (d *Difference) changed(style kit.Style, sign string, lines, others []strin
 			body += " "
 		}
 		d.add(style, sign+body+"\n")
-		d.Marks = append(d.Marks, kit.Mark{Start: offset + start, End: offset + end, Style: style + kit.Cursor})
-		if d.First == 0 {
-			d.First = offset + start
+		d.marks = append(d.marks, kit.Mark{Start: offset + start, End: offset + end, Style: style + kit.Cursor})
+		if d.first == 0 {
+			d.first = offset + start
 		}
 		if !ended && i < len(others) && strings.HasSuffix(others[len(others)-1], "\n") {
 			d.add(kit.Dim, "  (no line end)\n")
@@ -120,27 +120,27 @@ func shorten(line string, start, end int) (string, int, int) {
 	return line, start, end
 }
 
-// Summary gives "+3 -1".
-func (d Difference) Summary() string {
-	return kit.Good.Render(fmt.Sprintf("+%d", d.Added)) + " " + kit.Bad.Render(fmt.Sprintf("-%d", d.Removed))
+// summary gives "+3 -1".
+func (d difference) summary() string {
+	return kit.Good.Render(fmt.Sprintf("+%d", d.added)) + " " + kit.Bad.Render(fmt.Sprintf("-%d", d.removed))
 }
 
 // Show opens a page with the changes from before to after.
 func Show(ui *kit.UI, title string, before, after []byte) {
-	d, err := Compare(before, after)
+	d, err := compare(before, after)
 	if err != nil {
 		ui.Fail(err)
 		return
 	}
-	page := &comparison{title: title, summary: d.Summary()}
+	page := &comparison{title: title, summary: d.summary()}
 	d.showIn(&page.view)
 	ui.Push(page)
 }
 
-func (d Difference) showIn(view *kit.TextView) {
-	view.SetText(d.Text)
-	view.SetMarks(d.Marks)
-	view.Reveal(d.First)
+func (d difference) showIn(view *kit.TextView) {
+	view.SetText(d.text)
+	view.SetMarks(d.marks)
+	view.Reveal(d.first)
 }
 
 type comparison struct {

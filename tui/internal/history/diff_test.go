@@ -17,8 +17,8 @@ func TestCompare(t *testing.T) {
 		{"a\n", "a", "@@ line 1\n- a\n+ a\n  (no line end)\n"},
 		{long + "x" + long, long + "y" + long, "@@ line 1\n-  […] " + near + "x" + near + " […] \n+  […] " + near + "y" + near + " […] \n"},
 	} {
-		if d, err := Compare([]byte(c.before), []byte(c.after)); err != nil || string(d.Text) != c.want {
-			t.Errorf("from %.20q to %.20q gives %q, %v; want %q", c.before, c.after, d.Text, err, c.want)
+		if d, err := compare([]byte(c.before), []byte(c.after)); err != nil || string(d.text) != c.want {
+			t.Errorf("from %.20q to %.20q gives %q, %v; want %q", c.before, c.after, d.text, err, c.want)
 		}
 	}
 }
@@ -28,13 +28,13 @@ func TestAnyTwoTextsThatDifferShowADifference(t *testing.T) {
 		func(pieces []string) string { return strings.Join(pieces, "") })
 	rapid.Check(t, func(t *rapid.T) {
 		before, after := texts.Draw(t, "before"), texts.Draw(t, "after")
-		d, err := Compare([]byte(before), []byte(after))
-		if err != nil || (before == after) != (d.Added+d.Removed == 0) {
-			t.Fatalf("+%d -%d, %v", d.Added, d.Removed, err)
+		d, err := compare([]byte(before), []byte(after))
+		if err != nil || (before == after) != (d.added+d.removed == 0) {
+			t.Fatalf("+%d -%d, %v", d.added, d.removed, err)
 		}
-		for _, m := range d.Marks {
-			if m.Start > m.End || m.End > len(d.Text) {
-				t.Fatalf("mark %v is outside %d bytes", m, len(d.Text))
+		for _, m := range d.marks {
+			if m.Start > m.End || m.End > len(d.text) {
+				t.Fatalf("mark %v is outside %d bytes", m, len(d.text))
 			}
 		}
 	})

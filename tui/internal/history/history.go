@@ -22,8 +22,8 @@ const (
 	modes
 )
 
-// Page is the history of one prompt.
-type Page struct {
+// page is the history of one prompt.
+type page struct {
 	ui        *kit.UI
 	vault     *vault.Vault
 	name      string
@@ -48,7 +48,7 @@ func Open(ui *kit.UI, v *vault.Vault, name string, revision int) {
 			return
 		}
 		slices.SortFunc(revisions, func(a, b vault.Heading) int { return b.Revision - a.Revision })
-		p := &Page{ui: ui, vault: v, name: name, revisions: revisions}
+		p := &page{ui: ui, vault: v, name: name, revisions: revisions}
 		p.list.Moved = p.load
 		p.list.SetLen(len(revisions))
 		p.list.Select(slices.IndexFunc(revisions, func(h vault.Heading) bool { return h.Revision == revision }))
@@ -59,12 +59,12 @@ func Open(ui *kit.UI, v *vault.Vault, name string, revision int) {
 
 // Reference lists the page's keys for the docs.
 func Reference() kit.Section {
-	return kit.Section{Title: "History", Bindings: (&Page{revisions: make([]vault.Heading, 1)}).Bindings()}
+	return kit.Section{Title: "History", Bindings: (&page{revisions: make([]vault.Heading, 1)}).Bindings()}
 }
 
-func (p *Page) selected() vault.Heading { return p.revisions[p.list.Index()] }
+func (p *page) selected() vault.Heading { return p.revisions[p.list.Index()] }
 
-func (p *Page) read(ctx context.Context, h vault.Heading) ([]byte, error) {
+func (p *page) read(ctx context.Context, h vault.Heading) ([]byte, error) {
 	if h.Removed {
 		return nil, nil
 	}
@@ -72,7 +72,7 @@ func (p *Page) read(ctx context.Context, h vault.Heading) ([]byte, error) {
 	return record.Body, err
 }
 
-func (p *Page) load() {
+func (p *page) load() {
 	mode, from, to := p.mode, vault.Heading{}, p.selected()
 	title := fmt.Sprintf("Text of rev %d", to.Revision)
 	if older := p.list.Index() + 1; mode == sincePrevious && older < len(p.revisions) && !p.revisions[older].Corrupted {
@@ -83,20 +83,20 @@ func (p *Page) load() {
 		mode = wholeText
 	}
 	bound := from.Bound || to.Bound
-	kit.Load(p.ui, &p.loader, func(ctx context.Context) (Difference, error) {
+	kit.Load(p.ui, &p.loader, func(ctx context.Context) (difference, error) {
 		if bound {
-			return Difference{}, nil
+			return difference{}, nil
 		}
 		after, err := p.read(ctx, to)
 		if err != nil || mode == wholeText {
-			return Difference{Text: after}, err
+			return difference{text: after}, err
 		}
 		before, err := p.read(ctx, from)
 		if err != nil {
-			return Difference{}, err
+			return difference{}, err
 		}
-		return Compare(before, after)
-	}, func(d Difference, err error) {
+		return compare(before, after)
+	}, func(d difference, err error) {
 		p.title, p.foot, p.notice = title, "", ""
 		d.showIn(&p.view)
 		switch {
@@ -104,15 +104,15 @@ func (p *Page) load() {
 			p.notice = kit.Explain(err)
 		case bound:
 			p.notice = "This text is bound to a secret prefix, and cannot be compared."
-		case mode != wholeText && len(d.Text) == 0:
+		case mode != wholeText && len(d.text) == 0:
 			p.notice = kit.Dim.Render("The text is the same.")
 		case mode != wholeText:
-			p.foot = d.Summary()
+			p.foot = d.summary()
 		}
 	})
 }
 
-func (p *Page) restore() {
+func (p *page) restore() {
 	old := p.selected()
 	var saved vault.Heading
 	p.ui.Do("Restoring", func(ctx context.Context, _ *kit.Progress) (err error) {
@@ -124,7 +124,7 @@ func (p *Page) restore() {
 	})
 }
 
-func (p *Page) copy() {
+func (p *page) copy() {
 	old := p.selected()
 	var body []byte
 	p.ui.Do("Copying", func(ctx context.Context, _ *kit.Progress) (err error) {
@@ -134,7 +134,7 @@ func (p *Page) copy() {
 }
 
 // Bindings implements kit.Screen.
-func (p *Page) Bindings() []kit.Binding {
+func (p *page) Bindings() []kit.Binding {
 	bound := p.selected().Bound || p.revisions[0].Bound
 	bindings := []kit.Binding{
 		kit.Bind("r", "restore", "Restore this revision, as a new one", p.restore).
@@ -157,7 +157,7 @@ func (p *Page) Bindings() []kit.Binding {
 }
 
 // View implements kit.Screen.
-func (p *Page) View(width, height int) string {
+func (p *page) View(width, height int) string {
 	list := kit.Pane{Title: "History", Note: p.list.Position(), Foot: text.Escape(p.name), Focused: !p.reading,
 		Body: func(width, height int) string { return p.list.View(width, height, !p.reading, p.row) }}
 	detail := kit.Pane{Title: p.title, Foot: p.foot, Focused: p.reading, Where: p.view.Position, Body: func(width, height int) string {
@@ -169,7 +169,7 @@ func (p *Page) View(width, height int) string {
 	return kit.Split(width, height, min(width*42/100, 48), list, detail)
 }
 
-func (p *Page) row(i, width int) string {
+func (p *page) row(i, width int) string {
 	h := p.revisions[i]
 	label, when := fmt.Sprintf("rev %d", h.Revision), text.Age(time.Since(h.Updated))
 	if width >= 40 {

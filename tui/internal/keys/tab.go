@@ -85,12 +85,7 @@ func (t *Tab) Refresh(bool) {
 	})
 }
 
-func (t *Tab) selected() row {
-	if len(t.rows) == 0 {
-		return row{}
-	}
-	return t.rows[t.list.Index()]
-}
+func (t *Tab) selected() row { return kit.Selection(&t.list, t.rows) }
 
 // Bindings implements kit.Screen.
 func (t *Tab) Bindings() []kit.Binding {

@@ -21,7 +21,7 @@ func BenchmarkKeyToFrame(b *testing.B) {
 	ui.SetBase(editing{NewEditor([]byte(strings.Repeat("a transcript goes on, and it’s never broken ", 220_000/46)))})
 	ui.Resize(160, 48)
 	for i := 0; b.Loop(); i++ {
-		ui.Handle([]Event{{Key: "x", Text: "x"}, {Key: "backspace"}}[i/50%2])
+		ui.handle([]Event{{Key: "x", Text: "x"}, {Key: "backspace"}}[i/50%2])
 		ui.Draw()
 	}
 }

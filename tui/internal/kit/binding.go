@@ -40,7 +40,7 @@ type Binding struct {
 	Short  string // a word for the footer; empty keeps it out
 	Help   string // a phrase for the help, the palette and the docs
 	Off    string // why it cannot be used now
-	Motion bool   // it only moves a cursor, so the palette leaves it out
+	motion bool   // it only moves a cursor, so the palette leaves it out
 	Run    func()
 }
 
@@ -51,7 +51,7 @@ func Bind(keys, short, help string, run func()) Binding {
 
 // Move makes a binding that only moves a cursor.
 func Move(keys, help string, run func()) Binding {
-	return Binding{Keys: keys, Help: help, Motion: true, Run: run}
+	return Binding{Keys: keys, Help: help, motion: true, Run: run}
 }
 
 // Unless turns the binding off, for this reason, when off is true. The first

@@ -57,30 +57,24 @@ type Item struct {
 	Run    func()
 }
 
-// Menu is a list of things to do. [UI.Menu] floats one; a page can hold one too.
-type Menu struct {
+// menu is a dialog that lists things to do.
+type menu struct {
 	ui           *UI
 	title, intro string
 	items        []Item
 	list         List
 }
 
-// NewMenu makes a menu without showing it. Intro is styled text and may be empty.
-func NewMenu(ui *UI, title, intro string, items ...Item) *Menu {
-	m := &Menu{ui: ui, title: title, intro: intro, items: items}
+// Menu opens a menu, which closes when an item is chosen. Intro is styled text and may be empty.
+func (ui *UI) Menu(title, intro string, items ...Item) Screen {
+	m := &menu{ui: ui, title: title, intro: intro, items: items}
 	m.list.SetLen(len(items))
 	m.list.Select(slices.IndexFunc(items, func(item Item) bool { return item.Off == "" }))
-	return m
-}
-
-// Menu opens a menu, which closes when an item is chosen.
-func (ui *UI) Menu(title, intro string, items ...Item) Screen {
-	m := NewMenu(ui, title, intro, items...)
 	ui.Open(m)
 	return m
 }
 
-func (m *Menu) choose(item Item) {
+func (m *menu) choose(item Item) {
 	if item.Off != "" {
 		m.ui.Warn(item.Off)
 		return
@@ -90,7 +84,7 @@ func (m *Menu) choose(item Item) {
 }
 
 // Bindings implements [Screen].
-func (m *Menu) Bindings() []Binding {
+func (m *menu) Bindings() []Binding {
 	bindings := []Binding{Bind("enter", "choose", "Choose", func() { m.choose(m.items[m.list.Index()]) }).
 		Unless(len(m.items) == 0, "there is nothing to choose")}
 	for _, item := range m.items {
@@ -104,7 +98,7 @@ func (m *Menu) Bindings() []Binding {
 }
 
 // View implements [Screen].
-func (m *Menu) View(width, height int) string {
+func (m *menu) View(width, height int) string {
 	room := DialogWidth(width)
 	var intro, detail []string
 	// The tallest detail sets the size, so the menu holds still as the cursor moves.

@@ -108,7 +108,7 @@ func TestStoredTextCannotReachTheTerminal(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var view TextView
 		view.SetText([]byte(awkward().Draw(t, "text")))
-		drawn := strings.NewReplacer(string(Odd), "", reset, "", "\n", "").Replace(view.View(30, 500))
+		drawn := strings.NewReplacer(string(odd), "", reset, "", "\n", "").Replace(view.View(30, 500))
 		if strings.ContainsAny(drawn, "\x1b\x00\r\t\u202e\u200b\ufeff\U000E0041") || strings.ToValidUTF8(drawn, "") != drawn {
 			t.Fatalf("drew %q", drawn)
 		}

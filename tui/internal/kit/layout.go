@@ -195,7 +195,7 @@ func (l *layout) draw(first, end int, marks ...[]Mark) string {
 		l.walk(row, func(at, _ int, g glyph) bool {
 			style := styles[at-from]
 			if style == Plain && g.standIn != "" {
-				style = Odd
+				style = odd
 			}
 			switch {
 			case g.lineEnd && style == Cursor:

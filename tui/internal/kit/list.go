@@ -26,6 +26,14 @@ func (l *List) SetLen(n int) {
 // Index is the row under the cursor, or 0 in an empty list.
 func (l *List) Index() int { return l.index }
 
+// Selection is the one of rows under a list's cursor, or the zero value if there are none.
+func Selection[Row any](l *List, rows []Row) (row Row) {
+	if len(rows) > 0 {
+		row = rows[l.index]
+	}
+	return row
+}
+
 // Select puts the cursor on the row nearest to i.
 func (l *List) Select(i int) { l.index = max(min(i, l.length-1), 0) }
 
@@ -73,7 +81,7 @@ func (l *List) View(width, height int, focused bool, row func(i, width int) stri
 		case i != l.index:
 			line = "  " + line
 		case focused:
-			line = Selected.Render(Accent.Render("▸ ") + line)
+			line = selected.Render(Accent.Render("▸ ") + line)
 		default:
 			line = Dim.Render("▸ ") + line
 		}

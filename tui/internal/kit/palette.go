@@ -8,9 +8,9 @@ import (
 // help lists the keys that work on the current screen.
 func (ui *UI) help() {
 	own, global := ui.bindings()
-	moves := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return !b.Motion })
-	off := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return b.Motion || b.Off == "" })
-	own = slices.DeleteFunc(own, func(b Binding) bool { return b.Motion || b.Off != "" })
+	moves := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return !b.motion })
+	off := slices.DeleteFunc(slices.Clone(own), func(b Binding) bool { return b.motion || b.Off == "" })
+	own = slices.DeleteFunc(own, func(b Binding) bool { return b.motion || b.Off != "" })
 	var lines []string
 	for _, section := range []Section{{"Here", own}, {"Everywhere", global}, {"Moving", moves}, {"Not now", off}} {
 		if len(section.Bindings) > 0 {
@@ -56,7 +56,7 @@ func (ui *UI) palette() {
 			}
 		}
 	}
-	p.actions = slices.DeleteFunc(p.actions, func(b Binding) bool { return b.Motion })
+	p.actions = slices.DeleteFunc(p.actions, func(b Binding) bool { return b.motion })
 	p.narrow()
 	ui.Open(p)
 }

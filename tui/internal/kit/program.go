@@ -101,9 +101,9 @@ func (m model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 			ui.colours = ui.theme.replacer()
 		}
 	case tea.KeyPressMsg:
-		ui.Handle(Event{Key: msg.String(), Text: msg.Text})
+		ui.handle(Event{Key: msg.String(), Text: msg.Text})
 	case tea.PasteMsg:
-		ui.Handle(Event{Text: ui.pastes.next(msg.Content), Paste: true})
+		ui.handle(Event{Text: ui.pastes.next(msg.Content), Paste: true})
 	}
 	ui.drain()
 	commands := ui.commands

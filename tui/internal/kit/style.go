@@ -20,8 +20,8 @@ const (
 	Bad      Style = "\x1b[31m"
 	Hit      Style = "\x1b[1;4;33m" // a match of a search or filter
 	Finding  Style = "\x1b[4;31m"   // text that the scanner flags
-	Odd      Style = "\x1b[35m"     // an invisible character made visible
-	Selected Style = "\x1b[1;1m"    // the row under the cursor
+	odd      Style = "\x1b[35m"     // an invisible character made visible
+	selected Style = "\x1b[1;1m"    // the row under the cursor
 	Cursor   Style = "\x1b[7m"
 	border   Style = "\x1b[2;2m"
 )
@@ -61,8 +61,8 @@ func (t theme) replacer() *strings.Replacer {
 		{Bad, [3]string{"38;5;210", "38;5;160", "1"}},
 		{Hit, [3]string{"1;4;38;5;222", "1;4;38;5;130", "1;4"}},
 		{Finding, [3]string{"4;38;5;210", "4;38;5;160", "1;3;4"}},
-		{Odd, [3]string{"38;5;176", "38;5;127", "3"}},
-		{Selected, [3]string{"1;48;5;237", "1;48;5;254", "1"}},
+		{odd, [3]string{"38;5;176", "38;5;127", "3"}},
+		{selected, [3]string{"1;48;5;237", "1;48;5;254", "1"}},
 	} {
 		if t != themeTerminal {
 			pairs = append(pairs, string(role.style), "\x1b["+role.sgr[t-themeDark]+"m")

@@ -57,7 +57,7 @@ func (ui *UI) drain() (ran bool) {
 	for len(ui.typedAhead) > 0 && !ui.Busy() {
 		e := ui.typedAhead[0]
 		ui.typedAhead = ui.typedAhead[1:]
-		ui.Handle(e)
+		ui.handle(e)
 	}
 	return len(posted) > 0
 }

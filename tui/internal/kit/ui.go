@@ -222,8 +222,8 @@ func (ui *UI) bindings() (own, global []Binding) {
 	return reachable(own, typing, taken), reachable(global, typing, taken)
 }
 
-// Handle delivers one key press or paste.
-func (ui *UI) Handle(e Event) {
+// handle delivers one key press or paste.
+func (ui *UI) handle(e Event) {
 	ui.lastInput = time.Now()
 	if t, ok := ui.top().Screen.(*task); ok && !t.shown {
 		ui.typedAhead = append(ui.typedAhead, e)

@@ -33,7 +33,7 @@ func keys(ui *UI, names ...string) {
 		if printable(name) {
 			e.Text = name
 		}
-		ui.Handle(e)
+		ui.handle(e)
 	}
 }
 
@@ -55,7 +55,7 @@ func TestOneTableFeedsHandlerFooterHelpAndPalette(t *testing.T) {
 	keys(ui, "?")
 	sees(t, ui, "Delete it")
 	keys(ui, "esc", ":", "k", "e", "y", "l", "enter")
-	ui.Handle(Event{Text: "d", Paste: true})
+	ui.handle(Event{Text: "d", Paste: true})
 	if ran != 11 {
 		t.Errorf("ran = %d, want 11", ran)
 	}
@@ -83,7 +83,7 @@ func TestEveryFrameFitsTheTerminal(t *testing.T) {
 
 func TestAnyNoColorLeavesNoColour(t *testing.T) {
 	ui := newUI(t, map[string]string{"NO_COLOR": "0", "COFFER_THEME": "dark"})
-	ui.Tell("Title", Good.Render("a")+Bad.Render("b")+Warn.Render("c")+Hit.Render("d")+Odd.Render("e")+Finding.Render("f"))
+	ui.Tell("Title", Good.Render("a")+Bad.Render("b")+Warn.Render("c")+Hit.Render("d")+odd.Render("e")+Finding.Render("f"))
 	for _, sequence := range strings.Split(ui.Draw(), "\x1b[")[1:] {
 		parameters, _, _ := strings.Cut(sequence, "m")
 		for parameter := range strings.SplitSeq(parameters, ";") {
@@ -103,7 +103,7 @@ func TestFormChecksKeepsInputOnFailureAndWipesSecrets(t *testing.T) {
 	})
 	keys(ui, "enter")
 	sees(t, ui, "cannot be empty")
-	ui.Handle(Event{Text: "a\tb \xff\r", Paste: true})
+	ui.handle(Event{Text: "a\tb \xff\r", Paste: true})
 	keys(ui, "enter")
 	ui.Settle()
 	sees(t, ui, "the disk is full")
