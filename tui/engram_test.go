@@ -114,7 +114,7 @@ func TestEngramSealedTransfer(t *testing.T) {
 
 func TestThePaletteReachesTheActionsOfTheOtherPane(t *testing.T) {
 	o, term := withMemories(t)
-	term.See("Outage", ": actions").Type(":edit the edge\r").See("Edit edge", "Relation").Press("esc").See("enter follow")
+	term.Type(":edit the edge\r").See("Edit edge", "Relation").Press("esc").See("enter follow")
 	term.Type(":edit the node\r").See("Edit node").Press("esc").See("enter follow")
 	term.Press("1").See("No prompts yet").Press("D").See("The trash is empty").Type(":new prompt\r").See("A slash makes a folder")
 	term.Press("esc").See("No prompts yet").Gone("A slash makes a folder").Type(":engram edit the edge\r").See("Edit edge")

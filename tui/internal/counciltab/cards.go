@@ -34,7 +34,7 @@ func (d *draft) addMail(mail []council.Mail) {
 }
 
 func (d *draft) askName(then func(name string)) {
-	field := &kit.Field{Label: "Member's name", Hint: "Anyone who has the vault's file can read it", Check: d.checkName}
+	field := &kit.Field{Label: "Member's name", Hint: "Shown to anyone who has the vault's file", Check: d.checkName}
 	d.ui.Form("Add a member", "", []*kit.Field{field}, func(form *kit.Form) {
 		form.Close()
 		then(field.Value())

@@ -27,7 +27,7 @@ func (t *Tab) View(width, height int) string {
 	case kit.Narrow(width):
 		return t.listPane(width).View(width, height)
 	}
-	left := min(width*38/100, 60)
+	left := min((width-2)*38/100, 60)
 	return kit.Beside(t.listPane(left).View(left, height), t.detail(width-left, height))
 }
 

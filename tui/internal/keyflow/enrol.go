@@ -60,7 +60,7 @@ func complete(ui *kit.UI, request Request, suggested string, open Open, done fun
 	if request.Name != "" {
 		suggested = request.Name
 	}
-	name := &kit.Field{Label: "Key name", Initial: suggested, Hint: "Anyone who has the vault's file can read it",
+	name := &kit.Field{Label: "Key name", Initial: suggested, Hint: "Shown to anyone who has the vault's file",
 		Check: func(name string) error {
 			if err := signer.CheckName(name); err != nil || request.CheckName == nil {
 				return err

@@ -126,9 +126,14 @@ func footer(own, global []Binding, width int) string {
 		}
 		return hints
 	}
+	join := func(first, last []string) string { return " " + strings.Join(slices.Concat(first, last), "  ") }
 	first, last := hints(own), hints(global)
+	// The palette's hint gives way to the screen's first six keys, and to lock and quit.
+	if Width(join(first[:min(len(first), 6)], last)) > width {
+		last = hints(slices.DeleteFunc(slices.Clone(global), func(b Binding) bool { return b.motion }))
+	}
 	for {
-		line := " " + strings.Join(slices.Concat(first, last), "  ")
+		line := join(first, last)
 		switch {
 		case Width(line) <= width || len(first)+len(last) <= 1:
 			return line

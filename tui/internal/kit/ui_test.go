@@ -243,3 +243,11 @@ func TestADialogStandsClearOfTheScreenAndItsPlaceholdersLineUp(t *testing.T) {
 	ui.Resize(82, 10)
 	sees(t, ui, "日  │ ▸ A  any")
 }
+
+func TestTheFooterNamesThePaletteIfThereIsRoom(t *testing.T) {
+	ui := newUI(t, nil, Bind("d", "delete", "Delete it", nil))
+	ui.Frame.Global = func() []Binding { return []Binding{Bind("q", "quit", "Quit", nil)} }
+	sees(t, ui, "d delete  ? help  : actions  q quit")
+	ui.Resize(30, 24)
+	sees(t, ui, "d delete  ? help  q quit")
+}
