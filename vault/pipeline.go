@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"runtime"
+	"sync"
 
 	"coffer/crypto"
 	"coffer/vault/internal/store"
@@ -15,46 +16,65 @@ type worker struct {
 	buffer       []byte
 }
 
+type batch[T any] struct {
+	worker
+	items []T
+	done  chan error
+}
+
 // pipeline runs work on every item, on all cores, and then emit on each in
 // order. items, which also gives each item's size, and emit run on the calling
-// goroutine, so they may use the file. Memory holds a few batches at most.
+// goroutine, so they may use the file. That goroutine works on a batch itself
+// only when it has none to emit. Memory holds a few batches at most.
 // renewed may be nil.
 func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items iter.Seq2[T, int], work func(*worker, *T), emit func(*T) error) error {
-	const batchItems, batchBytes = 128, 512 << 10
-	type batch struct {
-		worker
-		items []T
-		done  chan error
+	const batchItems, batchBytes = 64, 512 << 10
+	cores := runtime.GOMAXPROCS(0)
+	waiting := make(chan *batch[T], 4*cores)
+	run := func(b *batch[T]) {
+		b.done <- store.Guard(func() error {
+			for i := range b.items {
+				work(&b.worker, &b.items[i])
+			}
+			clear(b.buffer[:cap(b.buffer)])
+			return ctx.Err()
+		})
 	}
-	var running []*batch
-	// The items point into the file's mapping, so no worker may outlive this call.
-	defer func() {
-		for _, b := range running {
-			<-b.done //nolint:errcheck // an earlier error is already on its way out
-		}
-	}()
-	newBatch := func() *batch {
-		b := &batch{worker: worker{old: old.Sealer()}, items: make([]T, 0, batchItems), done: make(chan error, 1)}
+	// The items point into the file's mapping, so no helper may outlive this call.
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	defer close(waiting)
+	for range cores - 1 {
+		helpers.Go(func() {
+			for b := range waiting {
+				run(b)
+			}
+		})
+	}
+
+	var running []*batch[T]
+	newBatch := func() *batch[T] {
+		b := &batch[T]{worker: worker{old: old.Sealer()}, items: make([]T, 0, batchItems), done: make(chan error, 1)}
 		if renewed != nil {
 			b.renewed = renewed.Sealer()
 		}
 		return b
 	}
-	start := func(b *batch) {
+	start := func(b *batch[T]) {
 		running = append(running, b)
-		go func() {
-			b.done <- store.Guard(func() error {
-				for i := range b.items {
-					work(&b.worker, &b.items[i])
-				}
-				clear(b.buffer[:cap(b.buffer)])
-				return ctx.Err()
-			})
-		}()
+		waiting <- b
 	}
-	finishOldest := func() (*batch, error) {
+	finishOldest := func() (*batch[T], error) {
 		b := running[0]
 		running = running[1:]
+		for len(b.done) == 0 {
+			select {
+			case other := <-waiting:
+				run(other)
+			case err := <-b.done:
+				b.done <- err
+			}
+		}
 		err := <-b.done
 		for i := 0; i < len(b.items) && err == nil; i++ {
 			err = emit(&b.items[i])
@@ -72,7 +92,7 @@ func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items it
 		}
 		start(next)
 		var err error
-		if size = 0; len(running) <= 3*runtime.GOMAXPROCS(0) {
+		if size = 0; len(running) < cap(waiting) {
 			next = newBatch()
 		} else if next, err = finishOldest(); err != nil {
 			return err
