@@ -22,10 +22,15 @@ func (m *machine) ageKey(name string) (recipient string) {
 	return strings.TrimSpace(string(public))
 }
 
+func (m *machine) buildFloor(tag string) string {
+	floor := filepath.Join(m.dir, "floor"+tag)
+	m.check(exec.Command("go", "build", "-tags="+tag, "-ldflags=-s -w", "-o", floor, "./testdata/floor").Run())
+	return floor
+}
+
 // floor builds the program of testdata/floor, and fills its floor.db with 1,000 prompts.
 func (m *machine) floor() string {
-	floor := filepath.Join(m.dir, "floor")
-	m.check(exec.Command("go", "build", "-ldflags=-s -w", "-o", floor, "./testdata/floor").Run())
+	floor := m.buildFloor("")
 	m.run(job{args: []string{floor, "fill", "floor.db"}, stdin: func() (all []byte) {
 		for i := range 1000 {
 			all = append(all, vaultrig.Text(i)...)
@@ -42,7 +47,7 @@ func BenchmarkOne(b *testing.B) {
 	n := 0
 	fresh := func() []byte { n++; return vaultrig.Text(n) }
 	m.run(job{args: []string{"age", "-r", recipient, "-o", "one.age"}, stdin: func() []byte { return vaultrig.Text(7) }})
-	floor := m.floor()
+	floor, loaded := m.floor(), m.buildFloor("features")
 	m.sh("sync")
 	b.Run("get", func(b *testing.B) {
 		m.race(b, job{"age", []string{"age", "-d", "-i", "key", "one.age"}, nil, "needle-7."},
@@ -57,7 +62,8 @@ func BenchmarkOne(b *testing.B) {
 			job{"100k", with(large, "put", vaultrig.Name(8)), fresh, "revision"})
 	})
 	b.Run("start", func(b *testing.B) {
-		m.race(b, job{"floor", []string{floor}, nil, ""}, job{"coffer", []string{m.coffer, "--version"}, nil, "version"})
+		m.race(b, job{"floor", []string{floor}, nil, ""}, job{"loaded", []string{loaded}, nil, ""},
+			job{"coffer", []string{m.coffer, "--version"}, nil, "version"})
 	})
 }
 
