@@ -35,7 +35,7 @@ bench: build ## time whole processes beside age, pass and keepassxc
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench One -benchtime 1000x
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench KeePass -benchtime 21x
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench Files -benchtime 3x -timeout 30m
-	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench Scale -benchtime 1x
+	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench Scale -benchtime 3x -timeout 30m
 	go test ./vault -run '^$$' -bench '^Benchmark(Search|Rotate)100k' -benchtime 5x
 
 docs: ## write the command and key references, and the list of released names, afresh

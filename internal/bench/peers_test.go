@@ -127,33 +127,3 @@ func BenchmarkFiles(b *testing.B) {
 			job{"pass", shell(`tr ab ba < holder > next; mv next holder; pass init $(cat holder)@example.invalid`), nil, "reencrypting"})
 	})
 }
-
-// BenchmarkScale imports, searches and rotates 100,000 and 1,000,000 prompts, and notes the memory.
-func BenchmarkScale(b *testing.B) {
-	for _, prompts := range []int{100_000, 1_000_000} {
-		b.Run(fmt.Sprint(prompts), func(b *testing.B) {
-			m := newMachine(b)
-			file, err := os.Create(filepath.Join(m.dir, "all.jsonl"))
-			m.check(err)
-			for i := range prompts {
-				_, err := fmt.Fprintf(file, `{"name":%q,"text":%q}`+"\n", vaultrig.Name(i), vaultrig.Text(i))
-				m.check(err)
-			}
-			m.check(file.Sync())
-			m.check(file.Close())
-			for b.Loop() {
-				ours := m.vault(0)
-				for _, j := range []job{
-					{"import", with(ours, "import", "all.jsonl"), nil, ""},
-					{"search", with(ours, "search", "needle-777."), nil, vaultrig.Name(777)},
-					{"rotate", with(ours, "rotate", "data", "--yes"), nil, "poch"},
-				} {
-					result := m.run(j)
-					b.ReportMetric(result.took.Seconds(), j.name+"-s")
-					b.ReportMetric(result.peakMB, j.name+"-MB")
-				}
-			}
-			b.ReportMetric(0, "ns/op")
-		})
-	}
-}

@@ -5,6 +5,7 @@ package bench
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -14,6 +15,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"coffer/internal/rig"
 	"coffer/internal/rig/vaultrig"
@@ -100,10 +103,23 @@ func (m *machine) sh(script string) {
 	m.run(job{args: shell(script)})
 }
 
+// uncache has a program read from disk again, as an installed one was. How its
+// pages came into the cache changes its start-up by a third.
+func (m *machine) uncache(program string) {
+	path, err := exec.LookPath(program)
+	m.check(err)
+	file, err := os.Open(path)
+	m.check(err)
+	m.check(errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED), file.Close()))
+}
+
 // race runs the jobs in turn, round after round, and reports each one's median.
 // The order is shuffled, since a job pays for the caches that the one before it emptied.
 func (m *machine) race(b *testing.B, jobs ...job) {
 	rounds := make([][]outcome, len(jobs))
+	for _, j := range jobs {
+		m.uncache(j.args[0])
+	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for b.Loop() {
 		for _, i := range random.Perm(len(jobs)) {
@@ -112,9 +128,13 @@ func (m *machine) race(b *testing.B, jobs ...job) {
 	}
 	b.ReportMetric(0, "ns/op")
 	for i, j := range jobs {
-		slices.SortFunc(rounds[i], func(a, b outcome) int { return cmp.Compare(a.took, b.took) })
-		b.ReportMetric(rounds[i][len(rounds[i])/2].took.Seconds()*1000, j.name+"-ms")
+		b.ReportMetric(median(rounds[i]).took.Seconds()*1000, j.name+"-ms")
 	}
+}
+
+func median(outcomes []outcome) outcome {
+	slices.SortFunc(outcomes, func(a, b outcome) int { return cmp.Compare(a.took, b.took) })
+	return outcomes[len(outcomes)/2]
 }
 
 func with(command []string, args ...string) []string { return slices.Concat(command, args) }
