@@ -3,6 +3,7 @@ package kit
 import (
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 	"unicode/utf8"
 )
@@ -17,17 +18,27 @@ func NewFuzzy(query string) Fuzzy { return Fuzzy{strings.Fields(strings.Map(fold
 func fold(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }
 
 // Rank gives the indexes of the names that match, best first, and otherwise in
-// their own order.
+// their own order. name is called on several goroutines.
 func (f Fuzzy) Rank(count int, name func(i int) string) []int {
 	// Costs are small, so a counting sort keeps this linear at 100,000 names.
-	const worst, none = 254, 255
+	const worst, none, namesPerTask = 254, 255, 8192
 	costs := make([]uint8, count)
+	var pricing sync.WaitGroup
+	for from := 0; from < count; from += namesPerTask {
+		pricing.Go(func() {
+			for i := from; i < min(count, from+namesPerTask); i++ {
+				costs[i] = none
+				if cost, ok := f.match(name(i), nil); ok {
+					costs[i] = uint8(min(cost, worst))
+				}
+			}
+		})
+	}
+	pricing.Wait()
 	var next [none + 1]int
-	for i := range costs {
-		costs[i] = none
-		if cost, ok := f.match(name(i), nil); ok {
-			costs[i] = uint8(min(cost, worst))
-			next[costs[i]+1]++
+	for _, cost := range costs {
+		if cost != none {
+			next[cost+1]++
 		}
 	}
 	for cost := range none {

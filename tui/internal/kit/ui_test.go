@@ -197,6 +197,18 @@ func TestFuzzyRanksTightMatchesFirst(t *testing.T) {
 	}
 }
 
+func TestFuzzyRanksALongListWhole(t *testing.T) {
+	const count = 20_000
+	var tight, loose []int
+	for i := 0; i < count; i += 3 {
+		tight, loose = append(tight, i), append(loose, i+1)
+	}
+	got := NewFuzzy("ab").Rank(count, func(i int) string { return []string{"ab", "a-b", "ba"}[i%3] })
+	if !slices.Equal(got, append(tight, loose...)) {
+		t.Errorf("%d matches, want %d in order", len(got), 2*len(tight))
+	}
+}
+
 func TestTheClipboardToolIsClearedUnlessTheUserCopiedSomethingElse(t *testing.T) {
 	dir := t.TempDir()
 	board := filepath.Join(dir, "board")
