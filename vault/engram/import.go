@@ -45,24 +45,19 @@ type ImportOptions struct {
 	// Encoding names the code page of a file that is not Unicode.
 	Encoding string
 	DryRun   bool
-	// Progress is told the bytes read, and their total if that is known.
+	// Progress is told the bytes read, and their total.
 	Progress func(done, total int64)
 }
 
 // ImportFile is [Import] for a file, or for the snapshot.json in a folder.
 func ImportFile(ctx context.Context, v *vault.Vault, path string, options ImportOptions) (ImportReport, error) {
-	info, err := os.Stat(path)
-	if err == nil && info.IsDir() {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		path = filepath.Join(path, snapshotFile)
-		info, err = os.Stat(path)
 	}
+	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return ImportReport{}, fail.New(err, "there is no file %s", path).Hint("name a snapshot, or the folder of an export")
 	} else if err != nil {
-		return ImportReport{}, err
-	}
-	file, err := os.Open(path)
-	if err != nil {
 		return ImportReport{}, err
 	}
 	defer func() { _ = file.Close() }()
