@@ -6,8 +6,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"runtime"
-	"sync"
 
 	"coffer/audit"
 	"coffer/internal/atomicfile"
@@ -89,14 +87,13 @@ func (at *visit) finish(check func() error) (err error) {
 	return err
 }
 
-// replace renames the checked fresh file over the vault. Windows renames no open file.
+// replace renames the checked fresh file over the vault. Windows renames no open
+// file, and a network mount may refuse to or take two steps, so both are closed first.
 func (at *visit) replace(open ...*store.DB) error {
 	for _, db := range append(open, at.db) {
 		db.Close()
 	}
-	var freeing sync.WaitGroup
-	defer freeing.Wait()
-	if err := renameOver(nextPath(at.path), at.path, &freeing); err != nil {
+	if err := os.Rename(nextPath(at.path), at.path); err != nil {
 		return writeFailed(err)
 	}
 	// Whoever is told that a handover failed may throw the new key away.
@@ -109,16 +106,6 @@ func (at *visit) replace(open ...*store.DB) error {
 		return fail.New(nil, "%w", err).Hint(tookEffect)
 	}
 	return nil
-}
-
-// renameOver is os.Rename, but the old file's blocks are freed on another goroutine.
-func renameOver(from, to string, freeing *sync.WaitGroup) error {
-	if runtime.GOOS != "windows" {
-		if old, err := os.Open(to); err == nil {
-			defer freeing.Go(func() { _ = old.Close() })
-		}
-	}
-	return os.Rename(from, to)
 }
 
 // copyRows copies buckets, with any uncommitted changes, and reads them back.
