@@ -33,7 +33,7 @@ torture: ## the fault tests at full size
 bench: build ## time whole processes beside age, pass and keepassxc
 	@scripts/install-packages age pass keepassxc openssh-client
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench One -benchtime 1000x
-	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench KeePass -benchtime 21x
+	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench KeePass -benchtime 100x
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench Files -benchtime 3x -timeout 30m
 	COFFER_BENCH_BINARY='$(CURDIR)/bin/coffer' go test ./internal/bench -run '^$$' -bench Scale -benchtime 3x -timeout 30m
 	go test ./vault -run '^$$' -bench '^Benchmark(Search|Rotate)100k' -benchtime 5x

@@ -67,7 +67,7 @@ func BenchmarkOne(b *testing.B) {
 	})
 }
 
-const peerPrompts = 1000
+const peerPrompts, rotationsPerVault = 1000, 5
 
 func searchJob(ours []string) job {
 	return job{"coffer", with(ours, "search", "needle-777."), nil, vaultrig.Name(777)}
@@ -81,7 +81,7 @@ func rotateJob(ours []string) job {
 func BenchmarkKeePass(b *testing.B) {
 	m := newMachine(b)
 	rig.Need(b, "keepassxc-cli", "keepassxc")
-	ours, floor := m.vault(peerPrompts), m.floor()
+	ours, floor, loaded := m.vault(peerPrompts), m.floor(), m.buildFloor("features")
 	xml := "<KeePassFile><Root><Group><Name>Root</Name>"
 	for i := range peerPrompts {
 		xml += fmt.Sprintf("<Entry><String><Key>Title</Key><Value>p%d</Value></String><String><Key>Notes</Key><Value>%s</Value></String></Entry>", i, vaultrig.Text(i))
@@ -93,10 +93,19 @@ func BenchmarkKeePass(b *testing.B) {
 
 	b.Run("search", func(b *testing.B) {
 		m.race(b, searchJob(ours), job{"floor", []string{floor, "search", "floor.db", "needle-777."}, nil, "needle-777."},
+			job{"loaded", []string{loaded, "search", "floor.db", "needle-777."}, nil, "needle-777."},
 			job{"keepassxc", []string{"keepassxc-cli", "search", "-q", "all.kdbx", "needle-777."}, password(1), "p777"})
 	})
 	b.Run("rotate", func(b *testing.B) {
-		m.race(b, rotateJob(ours), job{"floor", []string{floor, "rotate", "floor.db"}, nil, "done"},
+		// A rotation checks the signature of each earlier one, so the cost would grow with the rounds.
+		rotate, rounds := rotateJob(ours), 0
+		m.beforeRound = func() {
+			if rounds++; rounds%rotationsPerVault == 0 {
+				copy(rotate.args, m.vault(peerPrompts))
+			}
+		}
+		m.race(b, rotate, job{"floor", []string{floor, "rotate", "floor.db"}, nil, "done"},
+			job{"loaded", []string{loaded, "rotate", "floor.db"}, nil, "done"},
 			job{"keepassxc", []string{"keepassxc-cli", "db-edit", "-p", "all.kdbx"}, password(3), "Successfully"})
 	})
 }

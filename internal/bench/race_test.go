@@ -32,6 +32,8 @@ type machine struct {
 	env    []string
 	agent  *rig.SSHAgent
 	coffer string
+	// beforeRound, if set, runs untimed before each round of a race.
+	beforeRound func()
 }
 
 func newMachine(b *testing.B) *machine {
@@ -122,6 +124,9 @@ func (m *machine) race(b *testing.B, jobs ...job) {
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for b.Loop() {
+		if m.beforeRound != nil {
+			m.beforeRound()
+		}
 		for _, i := range random.Perm(len(jobs)) {
 			rounds[i] = append(rounds[i], m.run(jobs[i]))
 		}

@@ -1,14 +1,12 @@
 // Floor links the vault's core libraries, to show what a process must cost.
 // With no argument it does nothing. Given a job and a file, it does the least
 // that the design allows: one signature by ssh-agent, one X-Wing unwrap, the
-// job's own sealing or opening, and one bbolt commit for the log. It keeps no
-// index, chain or state, and checks nothing.
+// job's own sealing or opening under a key for each record, and one bbolt commit
+// for the log. It keeps no names, index, chain or state, and checks nothing.
 package main
 
 import (
 	"bytes"
-	"crypto/aes"
-	"crypto/cipher"
 	"crypto/hpke"
 	"crypto/rand"
 	"encoding/binary"
@@ -16,6 +14,9 @@ import (
 	"io"
 	"net"
 	"os"
+	"runtime"
+	"slices"
+	"sync"
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/cloudflare/circl/sign/mldsa/mldsa65"
@@ -23,6 +24,8 @@ import (
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/crypto/ssh/agent"
 	"golang.org/x/mod/sumdb/tlog"
+
+	"coffer/crypto"
 )
 
 var keys, records = []byte("keys"), []byte("records")
@@ -36,38 +39,34 @@ func main() {
 	key := must(hpke.MLKEM768X25519().NewPrivateKey(seed[:]))
 	job, path := os.Args[1], os.Args[2]
 	if job == "fill" {
-		create(path, key, &seed, func(put func([]byte)) {
-			for text := range bytes.Lines(must(io.ReadAll(os.Stdin))) {
-				put(text)
+		texts := slices.Collect(bytes.Lines(must(io.ReadAll(os.Stdin))))
+		create(path, key, &seed, func(fresh *crypto.DataKey) [][]byte {
+			for i, text := range texts {
+				texts[i] = seal(fresh.Sealer(), i, text)
 			}
+			return texts
 		})
 		return
 	}
 
 	tx := must(must(bolt.Open(path, 0o600, nil)).Begin(true))
-	aead := newAEAD(must(hpke.Open(key, hpke.HKDFSHA256(), hpke.AES256GCM(), nil, tx.Bucket(keys).Get([]byte("wrap")))))
-	each := func(use func([]byte)) {
-		var text []byte
-		must(0, tx.Bucket(records).ForEach(func(_, sealed []byte) error {
-			text = must(aead.Open(text[:0], nil, sealed, nil))
-			use(text)
-			return nil
-		}))
-	}
+	data := crypto.NewDataKey(must(hpke.Open(key, hpke.HKDFSHA256(), hpke.AES256GCM(), nil, tx.Bucket(keys).Get([]byte("wrap")))), [32]byte{}, 1)
 	var out []byte
 	switch job {
 	case "get":
-		out = must(aead.Open(nil, nil, tx.Bucket(records).Get(id(7)), nil))
+		out = open(data.Sealer(), 7, nil, tx.Bucket(records).Get(id(7)))
 	case "put":
-		must(0, tx.Bucket(records).Put(id(8), aead.Seal(nil, nil, must(io.ReadAll(os.Stdin)), nil)))
+		must(0, tx.Bucket(records).Put(id(8), seal(data.Sealer(), 8, must(io.ReadAll(os.Stdin)))))
 	case "search":
-		each(func(text []byte) {
-			if bytes.Contains(text, []byte(os.Args[3])) {
-				out = append(out, text...)
+		phrase := []byte(os.Args[3])
+		out = slices.Concat(convert(tx, data, data, func(_ *crypto.Sealer, _ int, text []byte) []byte {
+			if bytes.Contains(text, phrase) {
+				return bytes.Clone(text)
 			}
-		})
+			return nil
+		})...)
 	case "rotate":
-		create(path+".next", key, &seed, each)
+		create(path+".next", key, &seed, func(fresh *crypto.DataKey) [][]byte { return convert(tx, data, fresh, seal) })
 	default:
 		fmt.Println(tea.NewProgram(nil).Run, new(cobra.Command).Execute(), tlog.TreeHash)
 	}
@@ -81,7 +80,7 @@ func main() {
 }
 
 // create writes a synced file under a new data key, whose wrap it signs.
-func create(path string, key hpke.PrivateKey, seed *[32]byte, texts func(put func([]byte))) {
+func create(path string, key hpke.PrivateKey, seed *[32]byte, rows func(*crypto.DataKey) [][]byte) {
 	db := must(bolt.Open(path, 0o600, &bolt.Options{NoSync: true, NoGrowSync: true, InitialMmapSize: 16 << 20}))
 	tx := must(db.Begin(true))
 	dataKey := make([]byte, 32)
@@ -92,20 +91,44 @@ func create(path string, key hpke.PrivateKey, seed *[32]byte, texts func(put fun
 	must(0, mldsa65.SignTo(signer, wrap, nil, false, signature))
 	must(0, must(tx.CreateBucket(keys)).Put([]byte("wrap"), wrap))
 	must(0, tx.Bucket(keys).Put([]byte("signature"), signature))
-	bucket, aead, n := must(tx.CreateBucket(records)), newAEAD(dataKey), uint64(0)
+	bucket := must(tx.CreateBucket(records))
 	bucket.FillPercent = 1
-	texts(func(text []byte) {
-		must(0, bucket.Put(id(n), aead.Seal(nil, nil, text, nil)))
-		n++
-	})
+	for i, row := range rows(crypto.NewDataKey(dataKey, [32]byte{}, 1)) {
+		must(0, bucket.Put(id(i), row))
+	}
 	must(0, tx.Commit())
 	must(0, db.Sync())
 }
 
-func id(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }
+// convert opens every record, on all cores, and gives what do makes of each.
+func convert(tx *bolt.Tx, from, to *crypto.DataKey, do func(to *crypto.Sealer, i int, text []byte) []byte) (rows [][]byte) {
+	must(0, tx.Bucket(records).ForEach(func(_, row []byte) error {
+		rows = append(rows, row)
+		return nil
+	}))
+	var all sync.WaitGroup
+	for core, cores := 0, runtime.NumCPU(); core < cores; core++ {
+		all.Go(func() {
+			var text []byte
+			from, to := from.Sealer(), to.Sealer()
+			for i := core * len(rows) / cores; i < (core+1)*len(rows)/cores; i++ {
+				text = open(from, i, text[:0], rows[i])
+				rows[i] = do(to, i, text)
+			}
+		})
+	}
+	all.Wait()
+	return rows
+}
 
-func newAEAD(key []byte) cipher.AEAD {
-	return must(cipher.NewGCMWithRandomNonce(must(aes.NewCipher(key))))
+func id(i int) []byte { return binary.BigEndian.AppendUint64(nil, uint64(i)) }
+
+func seal(s *crypto.Sealer, i int, text []byte) []byte {
+	return s.Record(uint64(i)).Seal(nil, 1, crypto.Body, [32]byte{}, text)
+}
+
+func open(s *crypto.Sealer, i int, dst, row []byte) []byte {
+	return must(s.Record(uint64(i)).Open(dst, 1, crypto.Body, [32]byte{}, row))
 }
 
 func must[T any](value T, err error) T {
