@@ -70,7 +70,7 @@ func (k *Kind) leaves(yield func([]byte, error) bool) {
 }
 
 // windowIDs is how many ids a Walk holds at once.
-const windowIDs = 1 << 16
+const windowIDs = 1 << 17
 
 // Walk goes through the records in order of id, as the file has them, and
 // leaves out those under a damaged part of the tree. The tree is in order of
