@@ -2,7 +2,7 @@
 // With no argument it does nothing. Given a job and a file, it does the least
 // that the design allows: one signature by ssh-agent, one X-Wing unwrap, the
 // job's own sealing or opening under a key for each record, and one bbolt commit
-// for the log. It keeps no names, index, chain or state, and checks nothing.
+// for the log. It keeps no names, index, chain or state.
 package main
 
 import (
@@ -79,7 +79,7 @@ func main() {
 	fmt.Printf("%sdone\n", out)
 }
 
-// create writes a synced file under a new data key, whose wrap it signs.
+// create writes a file under a new data key, whose wrap it signs, and reads it back while it is synced.
 func create(path string, key hpke.PrivateKey, seed *[32]byte, rows func(*crypto.DataKey) [][]byte) {
 	db := must(bolt.Open(path, 0o600, &bolt.Options{NoSync: true, NoGrowSync: true, InitialMmapSize: 16 << 20}))
 	tx := must(db.Begin(true))
@@ -93,11 +93,15 @@ func create(path string, key hpke.PrivateKey, seed *[32]byte, rows func(*crypto.
 	must(0, tx.Bucket(keys).Put([]byte("signature"), signature))
 	bucket := must(tx.CreateBucket(records))
 	bucket.FillPercent = 1
-	for i, row := range rows(crypto.NewDataKey(dataKey, [32]byte{}, 1)) {
+	data := crypto.NewDataKey(dataKey, [32]byte{}, 1)
+	for i, row := range rows(data) {
 		must(0, bucket.Put(id(i), row))
 	}
 	must(0, tx.Commit())
-	must(0, db.Sync())
+	synced := make(chan error)
+	go func() { synced <- db.Sync() }()
+	convert(must(db.Begin(false)), data, data, func(*crypto.Sealer, int, []byte) []byte { return nil })
+	must(0, <-synced)
 }
 
 // convert opens every record, on all cores, and gives what do makes of each.
