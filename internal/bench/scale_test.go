@@ -32,16 +32,19 @@ func BenchmarkScale(b *testing.B) {
 	for b.Loop() {
 		for _, size := range sizes {
 			ours := m.vault(0)
+			file := ours[len(ours)-1]
 			for _, j := range []job{
 				{"import", with(ours, "import", size.input), nil, "Imported"},
 				{"search", with(ours, "search", "needle-777."), nil, vaultrig.Name(777)},
 				{"rotate", with(ours, "rotate", "data", "--yes"), nil, "poch"},
+				// The floor of a rotation: the same bytes, written a page at a time as bbolt does, and synced.
+				{"copy", []string{"dd", "if=" + file, "of=copy", "bs=4k", "conv=fsync"}, nil, "records out"},
 			} {
 				name := j.name + "-" + size.name
 				rounds[name] = append(rounds[name], m.run(j))
 			}
-			m.check(os.Remove(ours[len(ours)-1]))
-			m.sh("sync")
+			m.check(os.Remove(file))
+			m.sh("rm copy; sync")
 		}
 	}
 	b.ReportMetric(0, "ns/op")
