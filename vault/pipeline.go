@@ -64,18 +64,21 @@ func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items it
 		running = append(running, b)
 		waiting <- b
 	}
-	finishOldest := func() (*batch[T], error) {
-		b := running[0]
-		running = running[1:]
+	await := func(b *batch[T]) error {
 		for len(b.done) == 0 {
 			select {
 			case other := <-waiting:
 				run(other)
 			case err := <-b.done:
-				b.done <- err
+				return err
 			}
 		}
-		err := <-b.done
+		return <-b.done
+	}
+	finishOldest := func() (*batch[T], error) {
+		b := running[0]
+		running = running[1:]
+		err := await(b)
 		for i := 0; i < len(b.items) && err == nil; i++ {
 			err = emit(&b.items[i])
 		}
