@@ -81,6 +81,11 @@ func (t *Tab) reload() {
 	trash, search := t.trash, t.search
 	kit.Load(t.ui, &t.lister, func(ctx context.Context) ([]vault.Heading, error) { return fetch(ctx, t.vault, trash, search) },
 		func(rows []vault.Heading, err error) {
+			// It began while switchTo was at work, and has the rows of the old source.
+			if trash != t.trash || search != t.search {
+				t.reload()
+				return
+			}
 			t.problem = err
 			t.narrow(rows, true)
 		})
