@@ -46,11 +46,7 @@ func (r *residence) touch(value []byte, limit int) {
 	if start >= r.size { // not in the file, or not yet
 		return
 	}
-	if r.count*blockSize > limit {
-		shed(r.base, int64(r.size))
-		clear(r.blocks)
-		r.count = 0
-	}
+	r.keepWithin(limit)
 	for block := uint64(start / blockSize); block*blockSize < uint64(min(start+uintptr(len(value)), r.size)); block++ {
 		if !r.blocks.has(block) {
 			r.blocks.add(block)
@@ -61,6 +57,21 @@ func (r *residence) touch(value []byte, limit int) {
 			}
 		}
 	}
+}
+
+func (r *residence) keepWithin(limit int) {
+	if r.count*blockSize > limit {
+		shed(r.base, int64(r.size))
+		clear(r.blocks)
+		r.count = 0
+	}
+}
+
+// committing counts what bbolt reads unseen as it appends: the pages from the root to each table's end.
+func (r *residence) committing() {
+	const blocksRead = 8
+	r.count += blocksRead
+	r.keepWithin(maxPassing)
 }
 
 func (r *residence) endsRun(block uint64) bool {

@@ -258,7 +258,12 @@ func (db *DB) Commit() error {
 	if db.err != nil {
 		return db.err
 	}
-	err := db.begin().Commit()
+	tx := db.begin()
+	if db.mode&fresh != 0 {
+		db.mapped.committing()
+	}
+	db.makeRoom()
+	err := tx.Commit()
 	if db.mode&fresh != 0 {
 		return err
 	}
