@@ -31,8 +31,9 @@ type Fault struct {
 type examination struct {
 	at       *visit
 	progress Progress
-	// into, if set, receives each good revision resealed under its keys, and each good record in its index.
-	into *visit
+	// into, if set, receives each good revision resealed under its keys, and index each good record.
+	into  *visit
+	index *tree.Builder
 
 	records, revisions int
 	faults             map[RecordID]Fault
@@ -77,17 +78,21 @@ func (x *examination) run(ctx context.Context) error {
 	}
 	err := pipeline(ctx, x.at.keys.Data, renewed, x.rows, examine, func(e *examined) error {
 		if e.ID != x.last.ID {
-			x.finishRecord()
+			if err := x.finishRecord(); err != nil {
+				return err
+			}
 			if x.progress != nil && x.records%256 == 0 {
 				x.progress(x.records, total)
 			}
 		}
 		return x.gather(e)
 	})
+	if err == nil {
+		err = x.finishRecord()
+	}
 	if err != nil {
 		return err
 	}
-	x.finishRecord()
 	x.findMissing()
 	if x.progress != nil {
 		x.progress(total, total)
@@ -180,13 +185,13 @@ func (x *examination) gather(e *examined) error {
 		return nil
 	}
 	x.into.putRevision(e.Heading, e.headingRow, e.bodyRow)
-	return x.into.breathe()
+	return x.into.commitBatch()
 }
 
-func (x *examination) finishRecord() {
+func (x *examination) finishRecord() error {
 	last := x.last
 	if last.ID == 0 {
-		return
+		return nil
 	}
 	x.records++
 	if x.problem == "" {
@@ -194,13 +199,14 @@ func (x *examination) finishRecord() {
 	}
 	if x.problem != "" {
 		x.fault(last.Heading, x.problem)
-		return
+		return nil
 	}
 	x.indexed[last.Kind]++
 	x.sound.add(last.ID)
-	if x.into != nil {
-		x.into.tree.Kind(string(last.Kind)).Set(last.newTag, tree.Pointer{}, last.pointer())
+	if x.into == nil {
+		return nil
 	}
+	return writeFailed(x.index.Add(string(last.Kind), tree.Entry{Tag: last.newTag, Pointer: last.pointer()}))
 }
 
 func (x *examination) checkIndexed(last examined) string {

@@ -45,7 +45,7 @@ func (x *examination) examineNotes(ctx context.Context) (bad []int64, err error)
 		}
 		if x.into != nil {
 			x.into.putNote(entry, note)
-			if err := x.into.breathe(); err != nil {
+			if err := x.into.commitBatch(); err != nil {
 				return nil, err
 			}
 		}

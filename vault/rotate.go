@@ -3,6 +3,7 @@ package vault
 import (
 	"context"
 	"errors"
+	"path/filepath"
 
 	"coffer/audit"
 	"coffer/crypto"
@@ -204,12 +205,16 @@ func (r rotating) half(which int) Progress {
 func (r rotating) reseal(ctx context.Context, side *sideFile) error {
 	r.fresh.tree = tree.New(r.fresh.db)
 	r.fresh.tree.NextID = r.old.tree.NextID
-	x := examination{at: r.old, into: r.fresh, progress: r.half(0)}
+	x := examination{at: r.old, into: r.fresh, index: r.fresh.tree.Builder(filepath.Dir(r.old.path)), progress: r.half(0)}
+	defer x.index.Close()
 	if err := x.run(ctx); err != nil {
 		return err
 	}
 	if x.indexFault != nil {
 		return x.indexFault
+	}
+	if err := x.index.Finish(r.fresh.commitBatch); err != nil {
+		return err
 	}
 	badNotes, err := x.examineNotes(ctx)
 	if err != nil {

@@ -28,7 +28,7 @@ type Spool struct {
 	// Size is its length. If that is over the limit, the rest was left unread.
 	Size int64
 
-	file *os.File
+	file *Nameless
 }
 
 // Drain reads in until it ends or passes limit. Its file, if it needs one, is
@@ -61,25 +61,17 @@ func Drain(ctx context.Context, in io.Reader, dir string, limit int64) (*Spool, 
 }
 
 // Close gives the disk space back.
-func (s *Spool) Close() error {
-	if s.file == nil {
-		return nil
-	}
-	err := s.file.Close()
-	_ = os.Remove(s.file.Name()) // Windows removes no open file
-	return err
-}
+func (s *Spool) Close() error { return s.file.Close() }
 
 func (s *Spool) fill(ctx context.Context, in io.Reader, dir string) error {
 	head, err := io.ReadAll(io.LimitReader(in, inMemory))
 	if s.Reader, s.Size = bytes.NewReader(head), int64(len(head)); err != nil || len(head) < inMemory {
 		return err
 	}
-	if s.file, err = os.CreateTemp(dir, ".coffer-pipe-"); err != nil {
+	if s.file, err = NewNameless(dir); err != nil {
 		return noRoom(err)
 	}
-	_ = os.Remove(s.file.Name())
-	rest, err := newChunks(s.file)
+	rest, err := newChunks(s.file.File)
 	if err != nil {
 		return err
 	}

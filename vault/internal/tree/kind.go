@@ -4,9 +4,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
-	"maps"
-	"slices"
-	"sort"
 
 	"coffer/vault/internal/store"
 )
@@ -185,67 +182,4 @@ func (k *Kind) count(p Pointer, by int) {
 	} else if p.ID != 0 {
 		k.Live += by
 	}
-}
-
-func (k *Kind) flush(between func() error) error {
-	if len(k.pending) == 0 {
-		return nil
-	}
-	tags := slices.SortedFunc(maps.Keys(k.pending), func(a, b Tag) int { return bytes.Compare(a[:], b[:]) })
-	for len(tags) > 0 {
-		b, _ := place(tags[0])
-		for len(tags) > 0 && tags[0][0]>>2 == b {
-			taken, err := k.flushLeaf(tags)
-			if err != nil {
-				return err
-			}
-			tags = tags[taken:]
-		}
-		*k.top.child(b) = k.save(bytes.Clone(k.branches[b]), b)
-		if between != nil {
-			if err := between(); err != nil {
-				return err
-			}
-		}
-	}
-	k.hash = k.save(bytes.Clone(k.top))
-	clear(k.pending)
-	return nil
-}
-
-// flushLeaf merges the first of the sorted tags, and those that share its
-// leaf, into that leaf. It says how many it took.
-func (k *Kind) flushLeaf(tags []Tag) (int, error) {
-	b, l := place(tags[0])
-	old, err := k.leaf(b, l)
-	if err != nil {
-		return 0, err
-	}
-	taken := sort.Search(len(tags), func(i int) bool {
-		branch, leaf := place(tags[i])
-		return branch != b || leaf != l
-	})
-	merged, from := make([]byte, 0, len(old)+taken*pointerSize), 0
-	for _, tag := range tags[:taken] {
-		at, found := seek(old, tag)
-		if merged, from = append(merged, old[from:at]...), at; found {
-			from += pointerSize
-		}
-		if p := k.pending[tag]; p.ID != 0 {
-			merged = p.append(merged, tag)
-		}
-	}
-	delete(k.held, [2]byte{b, l})
-	*k.branches[b].child(l) = k.save(append(merged, old[from:]...), b, l)
-	return taken, nil
-}
-
-// save writes a node or leaf and gives its hash. An empty one has no row.
-func (k *Kind) save(content []byte, path ...byte) [32]byte {
-	if !slices.ContainsFunc(content, func(b byte) bool { return b != 0 }) {
-		k.tree.DB.Delete(store.Tree, k.key(path...))
-		return [32]byte{}
-	}
-	k.tree.DB.Put(store.Tree, k.key(path...), content)
-	return sha256.Sum256(content)
 }

@@ -1,7 +1,6 @@
 package tree
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"iter"
 	"maps"
@@ -35,7 +34,7 @@ type Survey struct {
 func NewSurvey(root [32]byte, rows Rows, keyring [32]byte, nextID uint64, guess Guess) *Survey {
 	s := &Survey{Entries: Guess{}, Counts: map[string]int{}, rows: rows, lost: map[string]bool{}}
 	for _, entries := range guess {
-		slices.SortFunc(entries, func(a, b Entry) int { return bytes.Compare(a.Tag[:], b.Tag[:]) })
+		sortByTag(entries)
 	}
 	stored := s.find(RootKey, root)
 	if stored == nil {
@@ -83,9 +82,7 @@ func (s *Survey) walk(k *Kind, path []byte, hash [32]byte, guess []Entry) {
 	case row == nil, len(path) == leafDepth && len(row)%pointerSize != 0, len(path) < leafDepth && len(row) != fanout*32:
 		s.lost[string(k.key(path...))] = true
 	case len(path) == leafDepth:
-		for stored := range slices.Chunk(row, pointerSize) {
-			s.Entries[k.Name] = append(s.Entries[k.Name], Entry{Tag(stored), readPointer(stored)})
-		}
+		s.Entries[k.Name] = appendEntries(s.Entries[k.Name], row)
 	default:
 		for i, part := range divide(guess, len(path)) {
 			s.walk(k, append(path, byte(i)), *node(row).child(byte(i)), part)

@@ -2,6 +2,7 @@ package tree
 
 import (
 	"cmp"
+	"encoding/binary"
 	"iter"
 	"math"
 	"slices"
@@ -80,7 +81,7 @@ type Walk struct {
 	span   uint64
 	window []Entry
 	at     int
-	next   uint64 // the least id past the window, or none
+	next   uint64 // no id lies between the window and this, which may be none
 }
 
 const none = math.MaxUint64
@@ -112,13 +113,26 @@ func (w *Walk) From(id uint64) (Entry, bool) {
 
 func (w *Walk) fill(first uint64) {
 	w.window, w.at, w.next = w.window[:0], 0, none
-	for entry, err := range w.kind.All() {
-		switch {
-		case err != nil || entry.ID < first:
-		case entry.ID-first < w.span:
-			w.window = append(w.window, entry)
-		default:
-			w.next = min(w.next, entry.ID)
+	wanted := func(id uint64) bool {
+		if id >= first && id-first >= w.span {
+			w.next = min(w.next, id)
+		}
+		return id >= first && id-first < w.span
+	}
+	for tag, p := range w.kind.pending {
+		if p.ID != 0 && wanted(p.ID) {
+			w.window = append(w.window, Entry{tag, p})
+		}
+	}
+	// Most of a large tree is outside the window, so only its ids are read.
+	for leaf := range w.kind.leaves {
+		for ; len(leaf) > 0; leaf = leaf[pointerSize:] {
+			if !wanted(binary.BigEndian.Uint64(leaf[tagSize:])) {
+				continue
+			}
+			if _, changed := w.kind.pending[Tag(leaf)]; !changed {
+				w.window = append(w.window, Entry{Tag(leaf), readPointer(leaf)})
+			}
 		}
 	}
 	slices.SortFunc(w.window, func(a, b Entry) int { return cmp.Compare(a.ID, b.ID) })

@@ -5,14 +5,12 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
-	"path/filepath"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
 
 	"coffer/internal/fail"
-	"coffer/vault/internal/store"
 )
 
 func tagOf(id uint64) Tag {
@@ -23,18 +21,25 @@ func tagOf(id uint64) Tag {
 func TestAWalkFindsEachRecordInAnyWindow(t *testing.T) {
 	ids := rapid.OneOf(rapid.Uint64Range(1, 80), rapid.Uint64Range(1, 1<<62))
 	rapid.Check(t, func(r *rapid.T) {
-		db, err := store.Create(filepath.Join(t.TempDir(), "file"))
-		if err != nil {
-			r.Fatal(err)
-		}
-		defer db.Close()
-		index := New(db)
+		index := emptyTree(r, t.TempDir())
+		defer index.DB.Close()
 		var model []Entry
 		for _, id := range rapid.SliceOfNDistinct(ids, 0, 60, rapid.ID).Draw(r, "ids") {
 			model = append(model, Entry{tagOf(id), Pointer{ID: id, Revision: 1, Removed: id%3 == 0}})
 			index.Kind("k").Set(tagOf(id), Pointer{}, model[len(model)-1].Pointer)
 			if rapid.Bool().Draw(r, "flush") && index.Flush(nil) != nil {
 				r.Fatal("the flush failed")
+			}
+		}
+		// Changes that are not flushed hide what the leaves have.
+		for i, e := range slices.Backward(model) {
+			switch rapid.IntRange(0, 5).Draw(r, "change") {
+			case 0:
+				index.Kind("k").Set(e.Tag, e.Pointer, Pointer{})
+				model = slices.Delete(model, i, i+1)
+			case 1:
+				model[i].Revision++
+				index.Kind("k").Set(e.Tag, e.Pointer, model[i].Pointer)
 			}
 		}
 		slices.SortFunc(model, func(a, b Entry) int { return cmp.Compare(a.ID, b.ID) })
