@@ -108,3 +108,13 @@ func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items it
 	}
 	return nil
 }
+
+// meanwhile starts work on another goroutine. Each call of wait gives its result.
+func meanwhile[T any](work func() (T, error)) (wait func() (T, error)) {
+	wait = sync.OnceValues(func() (result T, err error) {
+		err = store.Guard(func() error { result, err = work(); return err })
+		return result, err
+	})
+	go func() { _, _ = wait() }()
+	return wait
+}

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"path/filepath"
@@ -86,18 +87,26 @@ func (v *Vault) rotate(ctx context.Context, at *visit, h handover) (done Rotatio
 		return done, err
 	}
 	keys := at.keys.Renew(!h.KeepDataKey, h.departure)
+	// The link is sealed while the intent, its last entry, is being synced.
+	next.LogSize = at.nextIndex() + 1
+	sealed := meanwhile(func() (keyring.Rows, error) { return next.Seal(keys, cmp.Or(h.signer, v.principal)) })
 	err = v.long(ctx, at, h.action, func(result Event) error {
 		db, err := store.Create(nextPath(at.path))
 		if err != nil {
 			return writeFailed(err)
 		}
 		defer db.Close()
+		link, err := sealed()
+		if err != nil {
+			return err
+		}
 		r := rotating{handover: h, vault: v, old: at, done: &done,
 			fresh: &visit{file: at.file, path: at.path, db: db, state: at.state, link: next, keys: keys, head: at.head}}
 		result.Note = h.note
-		return r.run(ctx, result)
+		return r.run(ctx, link, result)
 	})
 	if err != nil {
+		_, _ = sealed() // it may still be using the keys
 		keys.Destroy()
 		return Rotation{}, err
 	}
@@ -143,10 +152,8 @@ type rotating struct {
 	done       *Rotation
 }
 
-func (r rotating) run(ctx context.Context, result Event) (err error) {
-	if err := r.writeKeyring(); err != nil {
-		return err
-	}
+func (r rotating) run(ctx context.Context, link keyring.Rows, result Event) (err error) {
+	r.writeKeyring(link)
 	verbatim := []store.Bucket{store.Meta, store.Log, store.Checkpoints}
 	if r.KeepDataKey {
 		verbatim = append(verbatim, store.Notes, store.Tree, store.Headings, store.Bodies)
@@ -175,23 +182,16 @@ func (r rotating) run(ctx context.Context, result Event) (err error) {
 	return r.fresh.replace(r.old.db)
 }
 
-func (r rotating) writeKeyring() error {
-	next, db, by := r.fresh.link, r.fresh.db, r.signer
-	if by == nil {
-		by = r.vault.principal
-	}
-	next.LogSize = r.old.head.Size
+func (r rotating) writeKeyring(link keyring.Rows) {
+	next, db := r.fresh.link, r.fresh.db
 	keyring.CopyChain(r.old.db, db, next)
-	if err := next.Append(db, r.fresh.keys, by); err != nil {
-		return err
-	}
+	link.Store(db)
 	if _, stays := next.Slot(r.vault.id); stays {
 		keyring.Endorse(db, r.vault.principal, r.vault.id, next)
 	}
 	if r.successor != nil {
 		keyring.Endorse(db, r.successor.Principal, r.successor.Public.ID(), next)
 	}
-	return nil
 }
 
 // half reports one of a rotation's two passes as its half of the progress.

@@ -92,25 +92,43 @@ func (r recipient) stored(db *store.DB) ([]byte, error) {
 	return wrap, nil
 }
 
-// Append commits l to k, wraps k to its slots and council, signs it and stores it.
+// Append seals l and stores it.
 func (l *Link) Append(db *store.DB, k *Keys, by *crypto.Principal) error {
+	rows, err := l.Seal(k, by)
+	rows.Store(db)
+	return err
+}
+
+// Rows is a sealed link and its wraps, as they are stored.
+type Rows []row
+
+type row struct{ key, value []byte }
+
+// Store writes the rows.
+func (rows Rows) Store(db *store.DB) {
+	for _, r := range rows {
+		put(db, r.key, r.value)
+	}
+}
+
+// Seal commits l to k, wraps k to its slots and council, and signs it. It gives no rows with an error.
+func (l *Link) Seal(k *Keys, by *crypto.Principal) (rows Rows, err error) {
 	l.Commitment, l.LogKey = crypto.Commit(k.RawDataKey()), audit.PublicKey(k.LogSeed())
 	recipients, err := l.recipients()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, r := range recipients {
 		wrap, err := r.public.Wrap(wrapContext, k.raw.Bytes())
 		if err != nil {
-			return fmt.Errorf("wrapping to %s: %w", r.name, err)
+			return nil, fmt.Errorf("wrapping to %s: %w", r.name, err)
 		}
 		*r.hash = sha256.Sum256(wrap)
-		put(db, PrincipalKey(WrapRow, r.public.ID()), wrap)
+		rows = append(rows, row{PrincipalKey(WrapRow, r.public.ID()), wrap})
 	}
 	if err := l.sign(by); err != nil {
-		return err
+		return nil, err
 	}
-	put(db, linkKey(l.Index), l.Marshal())
 	k.Data = crypto.NewDataKey(k.RawDataKey(), l.Vault, l.Epoch)
-	return nil
+	return append(rows, row{linkKey(l.Index), l.Marshal()}), nil
 }
