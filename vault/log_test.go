@@ -72,6 +72,23 @@ func TestProofsAndCheckpointsOutliveTheLogsKey(t *testing.T) {
 	wantError(t, err, vault.ErrDamaged, "handed on")
 }
 
+func TestTheLogsKeyChangesBetweenAnIntentAndItsResult(t *testing.T) {
+	v := vaultrig.New(t)
+	sendOffAKey(t, v)
+	// A first operation also logs its unlock.
+	check(t, v.AddKey(t.Context(), vaultrig.Enrol(t, "guest", "guest")))
+	must(must(unlock(t, v.File(), vaultrig.Passphrase)).RemoveKey(t.Context(), "guest", vault.RotateOptions{}))
+	check(t, v.File().ReadLog(t.Context(), func(log *vault.Log) error {
+		for _, retired := range log.Keys()[:2] {
+			last, next := must(log.Entry(retired.Until-1)), must(log.Entry(retired.Until))
+			if last.Outcome != audit.Intent || next.Outcome != audit.OK || next.Answers != last.Index {
+				t.Errorf("the key changes between %+v and %+v", last, next)
+			}
+		}
+		return nil
+	}))
+}
+
 func TestAgainstExposesCopiesAcrossAChangeOfKey(t *testing.T) {
 	v := vaultrig.New(t)
 	against := func(f vault.File, signed []byte) error {
