@@ -133,6 +133,11 @@ func TestThePaletteReachesAnAction(t *testing.T) {
 	operatorWith(t, "plan", "text").open().See("text").Type(":show trash\r").See("The trash is empty")
 }
 
+func TestThePaletteActsOnWhatAnOpenFilterFound(t *testing.T) {
+	term := operatorWith(t, "a", "alpha", "b", "beta").open().See("alpha")
+	term.Type("/b").Press("ctrl+p").Type("delete, to the trash\r").See("Deleted b")
+}
+
 func TestABoundPromptAndItsDraftOpenOnlyWithThePrefix(t *testing.T) {
 	o := operatorWith(t, "plan", "hidden words")
 	term := o.open().See("hidden words").Press("B").See("council").Press("y").See("Store this prefix", "I have stored it")

@@ -10,6 +10,8 @@ type Filter struct {
 	typing bool
 }
 
+const keepFilter = "Keep the filter"
+
 // Query is the text typed.
 func (f *Filter) Query() string { return f.input.Value() }
 
@@ -48,7 +50,7 @@ func (f *Filter) FilterBindings() []Binding {
 	if f.typing {
 		// The list must not take the keys that edit the line.
 		edit := func(key string) Binding { return Move(key, "Edit the filter", func() { f.Type(Event{Key: key}) }) }
-		return []Binding{Bind("enter", "keep", "Keep the filter", func() { f.typing = false }), wipe, edit("ctrl+u"), edit("home"), edit("end")}
+		return []Binding{Bind("enter", "keep", keepFilter, func() { f.typing = false }), wipe, edit("ctrl+u"), edit("home"), edit("end")}
 	}
 	start := Bind("/", "filter", "Filter the list as you type", f.Start)
 	if f.Query() == "" {

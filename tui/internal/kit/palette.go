@@ -46,6 +46,7 @@ type palette struct {
 }
 
 func (ui *UI) palette() {
+	ui.Invoke(keepFilter) // a screen has no other actions while its filter is being typed
 	own, global := ui.bindings()
 	p := &palette{ui: ui, actions: slices.Concat(own, global), input: Input{Placeholder: "type what you want to do"}}
 	if ui.Frame.Elsewhere != nil {
