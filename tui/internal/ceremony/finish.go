@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"strings"
 
-	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/tui/internal/kit"
+	"coffer/tui/internal/reseal"
 	"coffer/vault"
 	"coffer/vault/council"
 )
@@ -35,7 +35,7 @@ func (r *room) finish(setAside bool) {
 		var faults *vault.FaultsError
 		switch {
 		case errors.As(err, &faults) && !setAside:
-			body := kit.Explain(faults) + "\n\nNothing was changed. The rest can be recovered, with the damaged parts moved to a side file."
+			body := reseal.Damage(faults, "The rest can be recovered, with the damaged parts moved to a side file.")
 			r.ui.Confirm("Some records are damaged", body, "recover the rest", func() { r.finish(true) })
 		case err != nil:
 			r.ui.Fail(err)
@@ -88,8 +88,8 @@ func (o *outcome) View(width, height int) string {
 			{"Sealed again", fmt.Sprintf("%s, in epoch %d", text.Count(o.done.Records, "record"), o.done.Epoch)},
 			{"Council", "Every member has a new share, under the card they already hold."},
 		}
-		if caveats := keytext.Caveats(o.done); len(caveats) > 0 {
-			facts = append(facts, Fact{"Take care", kit.Warn.Render(strings.Join(caveats, "\n"))})
+		if caveats := reseal.Caveats(o.done); caveats != "" {
+			facts = append(facts, Fact{"Take care", caveats})
 		}
 		next := "Next, make a backup and add a second key. Older backups still open with the old keys; destroy those that you can."
 		if o.wayBack != "" {

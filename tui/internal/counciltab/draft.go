@@ -7,13 +7,13 @@ import (
 	"slices"
 	"strings"
 
-	"coffer/internal/keytext"
 	"coffer/internal/text"
 	"coffer/recovery"
 	"coffer/signer"
 	"coffer/tui/internal/ceremony"
 	"coffer/tui/internal/keyflow"
 	"coffer/tui/internal/kit"
+	"coffer/tui/internal/reseal"
 	"coffer/vault"
 	"coffer/vault/council"
 )
@@ -105,17 +105,17 @@ func (d *draft) deal(threshold int, cards []signer.Identity, setAside bool) {
 	}, func(done vault.Rotation, err error) {
 		const next = "The shares are in the vault's file, so make a new backup: press 4, then b"
 		faults, damaged := errors.AsType[*vault.FaultsError](err)
-		switch caveats := keytext.Caveats(done); {
+		switch caveats := reseal.Caveats(done); {
 		case damaged && !setAside:
-			body := kit.Explain(faults) + "\n\nNothing was changed. You can restore a backup, or move the damaged parts to a side file and go on."
+			body := reseal.Damage(faults, "You can restore a backup, or move the damaged parts to a side file and go on.")
 			d.ui.Confirm("Some records are damaged", body, "set aside", func() { d.deal(threshold, cards, true) })
 		case errors.Is(err, context.Canceled):
 			d.ui.Warn("Stopped; nothing was changed")
 		case err != nil:
 			d.ui.Fail(err)
-		case len(caveats) > 0:
+		case caveats != "":
 			d.ui.Close(d)
-			d.ui.Tell("The council is set", next+".\n\n"+strings.Join(caveats, "\n"))
+			d.ui.Tell("The council is set", next+".\n\n"+caveats)
 		default:
 			d.ui.Close(d)
 			d.ui.Say("The council is set. " + next)

@@ -7,6 +7,7 @@ import (
 
 	"coffer/internal/keytext"
 	"coffer/tui/internal/kit"
+	"coffer/tui/internal/reseal"
 	"coffer/vault"
 )
 
@@ -67,8 +68,7 @@ func (r rotation) damage(err error) *vault.FaultsError {
 }
 
 func (t *Tab) offerSetAside(r rotation, faults *vault.FaultsError) {
-	body := "Nothing was changed. The vault has " + kit.Explain(faults) + "\n\n" +
-		"You can restore a backup, or move the damaged parts to a side file with their old key and go on."
+	body := reseal.Damage(faults, "You can restore a backup, or move the damaged parts to a side file with their old key and go on.")
 	accepted := false
 	dialog := t.ui.Confirm("Damage stopped the rotation", body, "set aside", func() {
 		accepted, r.setAside = true, true
@@ -89,8 +89,8 @@ func (r rotation) report(done vault.Rotation) string {
 	if r.caveat != "" {
 		paragraphs = append(paragraphs, kit.Warn.Render(keytext.Sentence(r.caveat)))
 	}
-	if caveats := keytext.Caveats(done); len(caveats) > 0 {
-		paragraphs = append(paragraphs, strings.Join(caveats, "\n"))
+	if caveats := reseal.Caveats(done); caveats != "" {
+		paragraphs = append(paragraphs, caveats)
 	}
 	return strings.Join(paragraphs, "\n\n")
 }
