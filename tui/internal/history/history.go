@@ -4,8 +4,10 @@ package history
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"coffer/internal/text"
@@ -101,7 +103,7 @@ func (p *page) load() {
 		d.showIn(&p.view)
 		switch {
 		case err != nil:
-			p.notice = kit.Explain(err)
+			p.notice = p.explain(err)
 		case bound:
 			p.notice = "This text is bound to a secret prefix, and cannot be compared."
 		case mode != wholeText && len(d.text) == 0:
@@ -110,6 +112,19 @@ func (p *page) load() {
 			p.foot = d.summary()
 		}
 	})
+}
+
+// explain swaps the advice on a damaged revision, which names a command, for this page's own.
+func (p *page) explain(err error) string {
+	cause, _, _ := strings.Cut(err.Error(), "\n")
+	if !errors.Is(err, vault.ErrDamaged) || !strings.Contains(cause, vault.CorruptedName) {
+		return kit.Explain(err)
+	}
+	advice := "Choose a sound revision, and press " + kit.Key("r") + " to restore it."
+	if len(p.revisions) == 1 {
+		advice = "There is no other revision. A backup may hold a sound copy."
+	}
+	return kit.Bad.Render(text.Escape(cause)) + "\n\n" + advice
 }
 
 func (p *page) restore() {
@@ -146,7 +161,9 @@ func (p *page) Bindings() []kit.Binding {
 			p.mode = (p.mode + 1) % modes
 			p.load()
 		}),
-		kit.Bind("y", "copy", "Copy this revision", p.copy).Unless(bound, "it is bound to a secret prefix"),
+		kit.Bind("y", "copy", "Copy this revision", p.copy).
+			Unless(p.selected().Corrupted, "it is damaged").
+			Unless(bound, "it is bound to a secret prefix"),
 	}
 	focus := func() { p.reading = !p.reading }
 	if p.reading {
