@@ -106,6 +106,15 @@ func TestAForeignFileIsNeverTakenForAFirstRun(t *testing.T) {
 	}
 }
 
+func TestTheLockScreenSaysThatADamagedVaultCannotBeOpened(t *testing.T) {
+	o := operatorWith(t, "plan", "private")
+	term := o.open().See("private")
+	if err := os.Truncate(o.path("work.coffer"), 9000); err != nil {
+		t.Fatal(err)
+	}
+	o.quit(term.See("the vault is damaged").Press("L").See("The vault cannot be opened", "restore a backup"))
+}
+
 func TestTheDemoNeedsNoKeyAndLeavesNothing(t *testing.T) {
 	o := newOperator(t)
 	o.env = append(o.env, "TMPDIR="+o.dir)

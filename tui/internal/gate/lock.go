@@ -2,6 +2,7 @@ package gate
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -135,6 +136,10 @@ func (l *Lock) View(width, height int) string {
 		return "" // it is as wide as a dialog, and the two borders would tangle
 	}
 	room := kit.DialogWidth(width)
+	title := "The vault is locked"
+	if errors.Is(l.problem, vault.ErrDamaged) {
+		title = "The vault cannot be opened"
+	}
 	var lines []string
 	if l.reason != "" {
 		lines = append(kit.Wrap(l.reason, room), "")
@@ -156,7 +161,7 @@ func (l *Lock) View(width, height int) string {
 		}
 		lines = append(append(lines, ""), kit.Wrap(about, room)...)
 	}
-	box := strings.Split(kit.Dialog(width, height, "The vault is locked", lines), "\n")
+	box := strings.Split(kit.Dialog(width, height, title, lines), "\n")
 	indent := strings.Repeat(" ", max(width-room-4, 0)/2)
 	return strings.Repeat("\n", max(height-len(box), 0)/2) + indent + strings.Join(box, "\n"+indent)
 }
