@@ -98,6 +98,14 @@ func TestAnotherProcessIsSeenAndAConflictKeepsBothTexts(t *testing.T) {
 	}
 }
 
+func TestAnEditOfADeletedPromptIsSavedAsANewOne(t *testing.T) {
+	o := operatorWith(t, "plan", "first")
+	term := o.open().See("first").Press("e").See("Edit plan").Type("mine ")
+	o.run("", "rm", "plan")
+	term.Press("ctrl+s").See("deleted or renamed", "Save mine as a new prompt").Gone("Both texts").Press("b").See("Edit plan (conflict)")
+	o.holds("plan (conflict)", "mine first")
+}
+
 func TestAForeignFileIsNeverTakenForAFirstRun(t *testing.T) {
 	o := newOperator(t)
 	o.write("work.coffer", "not a vault")

@@ -77,14 +77,16 @@ func (p *Page) conflict(then func()) {
 		return p.vault.Read(ctx, vault.Prompt, name, 0)
 	}, func(theirs vault.Record, err error) {
 		what, off := fmt.Sprintf("was saved as rev %d", theirs.Revision), ""
+		safe, beside := "Both texts are kept, whichever you choose.", "Keep both, side by side"
 		switch {
 		case errors.Is(err, vault.ErrNotFound):
 			what, off = "was deleted or renamed", "there is no such prompt now"
+			safe, beside = "Your text is still here.", "Save mine as a new prompt"
 		case err != nil || p.prefix != "":
 			what, off = "was changed", "one of the texts is bound or damaged"
 		}
-		p.ui.Menu("Changed elsewhere", kit.Name(name)+" "+what+" while you were editing. Both texts are kept, whichever you choose.",
-			kit.Item{Key: "b", Label: "Keep both, side by side", Detail: `Yours becomes a new prompt, with "(conflict)" after its name.`, Run: func() {
+		p.ui.Menu("Changed elsewhere", kit.Name(name)+" "+what+" while you were editing. "+safe,
+			kit.Item{Key: "b", Label: beside, Detail: `Yours becomes a new prompt, with "(conflict)" after its name.`, Run: func() {
 				p.store(then, putBeside)
 			}},
 			kit.Item{Key: "m", Label: "Save mine on top", Detail: "Theirs stays in the history.", Off: off, Run: func() {
