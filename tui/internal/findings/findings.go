@@ -3,8 +3,10 @@
 package findings
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"coffer/internal/text"
 	"coffer/tui/internal/kit"
@@ -68,14 +70,22 @@ func (s Set) After(offset int) (at kit.Mark, words string) {
 		fmt.Sprintf("Finding %d of %d, %s: %s (%s)", i+1, len(s.all), f.Severity, f.Description, f.ID)
 }
 
-// List words the first few findings, a line each.
+// List words the gravest few findings, a line each, under what they have in common.
 func (s Set) List() (lines string) {
-	const most = 8
-	for _, f := range s.all[:min(len(s.all), most)] {
-		lines += fmt.Sprintf("%s line %d: %s\n", Style(f.Severity).Render(f.Severity.String()), f.Line, text.Escape(f.Match))
-	}
-	if len(s.all) > most {
-		lines += fmt.Sprintf("and %d more\n", len(s.all)-most)
+	const mostLines = 10
+	sorted := slices.Clone(s.all)
+	slices.SortStableFunc(sorted, func(a, b guard.Finding) int {
+		return cmp.Or(cmp.Compare(b.Severity, a.Severity), cmp.Compare(a.Description, b.Description))
+	})
+	for i, f := range sorted {
+		entry := kit.Dim.Render(fmt.Sprintf("  line %-4d ", f.Line)) + text.Escape(f.Match) + "\n"
+		if i == 0 || f.Description != sorted[i-1].Description {
+			entry = Style(f.Severity).Render("⚑ "+f.Severity.String()) + "  " + f.Description + "\n" + entry
+		}
+		if strings.Count(lines+entry, "\n") > mostLines {
+			return lines + fmt.Sprintf("and %d more\n", len(sorted)-i)
+		}
+		lines += entry
 	}
 	return lines
 }
