@@ -3,6 +3,7 @@
 package tui
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -22,6 +23,17 @@ func TestInbox(t *testing.T) {
 	term.Press("c").See("0 for, 1 against", "seller (suspended)")
 	term.Press("v").See("1 for, 0 against").Press("o").See("marketplace", "Semantic")
 	buyer.quit(term)
+}
+
+func TestAKeystoresPasswordIsAskedForAgain(t *testing.T) {
+	const password = "p\u00e4ssword\r"
+	o := newOperator(t)
+	o.env = append(o.env, "COFFER_WALLET="+filepath.Join(rig.Root(), "signer/wallet/testdata/ethers.json"))
+	term := o.open().See("Welcome").Press("enter").See("Which key").Press("end", "up").See("▸ An Ethereum wallet").Press("enter")
+	term.See("Key name").Press("ctrl+s").See("ethers.json needs its password").Type("no\r").See("Wrong password").Type(password).See("No prompts yet")
+	term.Press("L").See("Press enter").Press("enter").See("needs its password").Type("no\r").See("Wrong password")
+	term.Press("esc").See("Press enter").Press("enter").See("needs its password").Gone("Wrong password")
+	o.quit(term.Type("no\r").See("Wrong password").Type(password).See("No prompts yet"))
 }
 
 func TestAWalletUnlocks(t *testing.T) {

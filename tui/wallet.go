@@ -2,6 +2,9 @@ package tui
 
 import (
 	"context"
+	"errors"
+	"path/filepath"
+	"strings"
 
 	"coffer/signer"
 	"coffer/signer/wallet"
@@ -22,7 +25,7 @@ func init() {
 			}
 			return []keyflow.Choice{{
 				Label: "An Ethereum wallet", Name: wallet.Kind, Open: open, Off: walletProblem(ui),
-				Detail: "The one that " + wallet.Variable + " names. It signs twice now,\nand once at each unlock.",
+				Detail: "The one that " + wallet.Variable + " names. It signs twice now, and once at each unlock.",
 			}}
 		},
 		Missing: func(_ context.Context, ui *kit.UI, _ signer.Key) string { return walletProblem(ui) },
@@ -44,6 +47,7 @@ type walletSigner struct {
 	progress *kit.Progress
 	// enrolling carries the wallet from Enrol to the Secret that proves it.
 	enrolling *wallet.Wallet
+	mistyped  bool // the keystore's password, at the last try
 }
 
 func (s *walletSigner) open() (*wallet.Wallet, error) {
@@ -51,10 +55,24 @@ func (s *walletSigner) open() (*wallet.Wallet, error) {
 		s.enrolling = nil
 		return w, nil
 	}
-	s.progress.Step("Waiting for the wallet to sign…")
-	return wallet.New(s.ui.Getenv(wallet.Variable), func(ctx context.Context) ([]byte, error) {
-		return s.ui.AskSecret(ctx, "Keystore", "", "Password")
+	location, step := s.ui.Getenv(wallet.Variable), "Opening the keystore…"
+	if strings.Contains(location, "://") {
+		step = "Waiting for the wallet to sign. If it asks, approve the request."
+	}
+	s.progress.Step(step)
+	return wallet.New(location, func(ctx context.Context) ([]byte, error) {
+		intro := "The keystore " + kit.Name(filepath.Base(location)) + " needs its password."
+		if s.mistyped {
+			intro = kit.Bad.Render("Wrong password.") + "\n" + intro
+		}
+		return s.ui.AskSecret(ctx, s.progress.Title(), intro, "Password")
 	})
+}
+
+// askAgain reports whether err is a wrong password, which the next question then says.
+func (s *walletSigner) askAgain(err error) bool {
+	s.mistyped = errors.Is(err, signer.ErrWrongKey)
+	return s.mistyped
 }
 
 func (s *walletSigner) Enrol(ctx context.Context, salt [32]byte) (signer.Key, []byte, error) {
@@ -63,6 +81,9 @@ func (s *walletSigner) Enrol(ctx context.Context, salt [32]byte) (signer.Key, []
 		return signer.Key{}, nil, err
 	}
 	key, secret, err := w.Enrol(ctx, salt)
+	for s.askAgain(err) {
+		key, secret, err = w.Enrol(ctx, salt)
+	}
 	if err != nil {
 		w.Forget()
 	}
@@ -79,5 +100,9 @@ func (s *walletSigner) Secret(ctx context.Context, key signer.Key) ([]byte, erro
 		return nil, signer.ErrAbsent
 	}
 	defer w.Forget()
-	return w.Secret(ctx, key)
+	secret, err := w.Secret(ctx, key)
+	for s.askAgain(err) {
+		secret, err = w.Secret(ctx, key)
+	}
+	return secret, err
 }
