@@ -34,10 +34,19 @@ func TestAGrantIsMadeSuspendedAndRevoked(t *testing.T) {
 	if grants := o.run("", "grant", "ls"); !strings.Contains(grants, "helpdesk\treader\tsuspended") {
 		t.Errorf("the grants are:\n%s", grants)
 	}
-	term.Press("s").See("Resume this grant?").Press("y").See("● helpdesk")
+	term.Press("s").See("Resume this grant?", "will work again").Press("y").See("● helpdesk")
 	term.Press("e").See("120/20").Press("ctrl+u").Type("600/50").Press("ctrl+s").See("600 a minute, 50 at once")
 	term.Press("d").See("Revoke this grant?").Press("y").See("removed the grant helpdesk").Gone("● helpdesk")
 	o.quit(term)
+}
+
+func TestResumingDoesNotPromiseATokenThatWasEnded(t *testing.T) {
+	t.Parallel()
+	o := operatorWith(t, "support/greet", "Hello")
+	o.run("", "grant", "add", "helpdesk", "--role", "reader")
+	term := o.open().See("support/greet").Press("6").See("● helpdesk").Press("s").See("Suspended after")
+	term.Press("R").See("Replace the signing key?").Press("y").See("rotated the key that signs tokens")
+	term.Press("s").See("Its token no longer works").Press("y").See("tokenless")
 }
 
 func TestAnAgentIsWatchedLive(t *testing.T) {
@@ -54,7 +63,7 @@ func TestAnAgentIsWatchedLive(t *testing.T) {
 	term.Press("t").See("added the grant notes")
 
 	o.agentCalls(issued.Token, `{"name":"remember","arguments":{"content":"Ann prefers email"}}`)
-	term.See("1 staged").Press("down").See("Staged memory").Press("a").See("Confidence").Press("enter").Gone("1 staged").See("adopted")
+	term.See("1 staged").Press("down").See("Staged memory").Press("a").See("│ Ann prefers email", "covers this memory", "from 0 to 1").Press("enter").Gone("1 staged").See("adopted")
 
 	o.agentCalls(issued.Token, slices.Repeat([]string{`{"name":"get_prompt","arguments":{"name":"guess"}}`}, 10)...)
 	term.See("notes was suspended after 10 denials in a minute: see 6 Agents", "was not allowed to read").Press("f").See("Alerts")

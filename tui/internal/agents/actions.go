@@ -112,7 +112,11 @@ func (t *Tab) suspend(g access.Grant) {
 }
 
 func (t *Tab) resume(g access.Grant) {
-	t.ui.Confirm("Resume this grant?", kit.Name(g.Name)+" was suspended after "+text.Escape(g.Suspended.Reason)+". Its token will work again.", "resume", func() {
+	resumed, outlook := g, "Its token will work again."
+	if resumed.Suspended = nil; resumed.State(t.now()) != access.Active {
+		outlook = "Its token no longer works, so press " + kit.Key("r") + " afterwards for a new one."
+	}
+	t.ui.Confirm("Resume this grant?", kit.Name(g.Name)+" was suspended after "+text.Escape(g.Suspended.Reason)+".\n"+outlook, "resume", func() {
 		t.do("Resume", "Resumed "+g.Name, func(ctx context.Context) error {
 			_, err := access.Resume(ctx, t.vault, g.Name)
 			return err
@@ -137,8 +141,9 @@ func (t *Tab) rotate() {
 
 func (t *Tab) adopt(m access.StagedMemory) {
 	const title = "Adopt a memory"
-	confidence := &kit.Field{Label: "Confidence", Initial: strconv.FormatFloat(access.AdoptedConfidence, 'g', -1, 64), Check: parses(engram.ParseScore)}
-	t.ui.Form(title, "Every grant that covers "+kit.Name(m.Title())+" will be able to recall it.", []*kit.Field{confidence}, func(form *kit.Form) {
+	confidence := &kit.Field{Label: "Confidence", Initial: strconv.FormatFloat(access.AdoptedConfidence, 'g', -1, 64),
+		Hint: "How sure you are of it, from 0 to 1", Check: parses(engram.ParseScore)}
+	t.ui.Form(title, t.ui.Quote(m.Title())+"Every grant that covers this memory will be able to recall it.", []*kit.Field{confidence}, func(form *kit.Form) {
 		score, _ := engram.ParseScore(confidence.Value()) // the form has checked it
 		form.Do(title, func(ctx context.Context, _ *kit.Progress) error {
 			_, err := access.Adopt(ctx, t.vault, m.ID, m.Revision, score)
@@ -148,7 +153,7 @@ func (t *Tab) adopt(m access.StagedMemory) {
 }
 
 func (t *Tab) reject(m access.StagedMemory) {
-	t.ui.Confirm("Reject this memory?", kit.Name(m.Title())+" will go to Engram's trash.", "reject", func() {
+	t.ui.Confirm("Reject this memory?", t.ui.Quote(m.Title())+"It will go to Engram's trash.", "reject", func() {
 		t.do("Reject", "Rejected the memory", func(ctx context.Context) error {
 			_, err := engram.Remove(ctx, t.vault, engram.NodeKind, m.ID)
 			return err

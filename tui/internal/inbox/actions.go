@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 
 	"coffer/internal/text"
 	"coffer/tui/internal/kit"
@@ -75,18 +74,9 @@ func (t *Tab) review(ids []string, waiver exchange.Waiver, done func(exchange.Re
 
 func (t *Tab) retry() { t.review(nil, exchange.Waiver{}, t.tell) }
 
-// quote names the entry in a dialog, which may cover its text.
-func (t *Tab) quote(item exchange.Item) string {
-	var quoted strings.Builder
-	for _, line := range kit.Wrap(text.Escape(item.Title()), max(t.ui.DialogWidth()-2, 1)) {
-		quoted.WriteString(kit.Dim.Render("│ ") + line + "\n")
-	}
-	return quoted.String() + "\n"
-}
-
 func (t *Tab) adopt(item exchange.Item) {
 	ids := []string{item.ID}
-	body := t.quote(item) + "Your word stands in for a trusted signer, a clean scan and an evaluator. Agents may then recall it."
+	body := t.ui.Quote(item.Title()) + "Your word stands in for a trusted signer, a clean scan and an evaluator. Agents may then recall it."
 	t.ui.Confirm("Adopt this entry?", body, "adopt", func() {
 		t.review(ids, exchange.Waiver{Judgement: true}, func(report exchange.Report) {
 			if report.Held == 0 {
@@ -102,7 +92,7 @@ func (t *Tab) adopt(item exchange.Item) {
 }
 
 func (t *Tab) reject(item exchange.Item) {
-	t.ui.Confirm("Reject this entry?", t.quote(item)+"It is discarded for good, and immune memory learns its like.", "reject", func() {
+	t.ui.Confirm("Reject this entry?", t.ui.Quote(item.Title())+"It is discarded for good, and immune memory learns its like.", "reject", func() {
 		t.ui.Do("Rejecting", func(ctx context.Context, _ *kit.Progress) error {
 			_, err := exchange.Reject(ctx, t.vault, item.ID)
 			return err

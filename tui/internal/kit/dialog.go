@@ -48,6 +48,15 @@ func (ui *UI) Confirm(title, body, verb string, yes func()) Screen {
 	return m
 }
 
+// Quote sets off stored text at the head of a dialog, which may cover the pane that shows it.
+func (ui *UI) Quote(stored string) string {
+	var quoted strings.Builder
+	for _, line := range Wrap(text.Escape(stored), max(ui.DialogWidth()-2, 1)) {
+		quoted.WriteString(Dim.Render("│ ") + line + "\n")
+	}
+	return quoted.String() + "\n"
+}
+
 // Item is one line of a menu.
 type Item struct {
 	Key    string // a shortcut, if any; not j, k, g or G
