@@ -98,12 +98,29 @@ func TestAnotherProcessIsSeenAndAConflictKeepsBothTexts(t *testing.T) {
 	}
 }
 
+func TestAnEditOfADeletedPromptIsSavedAsANewOne(t *testing.T) {
+	o := operatorWith(t, "plan", "first")
+	term := o.open().See("first").Press("e").See("Edit plan").Type("mine ")
+	o.run("", "rm", "plan")
+	term.Press("ctrl+s").See("deleted or renamed", "Save mine as a new prompt").Gone("Both texts").Press("b").See("Edit plan (conflict)")
+	o.holds("plan (conflict)", "mine first")
+}
+
 func TestAForeignFileIsNeverTakenForAFirstRun(t *testing.T) {
 	o := newOperator(t)
 	o.write("work.coffer", "not a vault")
 	if code := o.open().Exit(); code != 3 {
 		t.Errorf("exit code %d, want 3", code)
 	}
+}
+
+func TestTheLockScreenSaysThatADamagedVaultCannotBeOpened(t *testing.T) {
+	o := operatorWith(t, "plan", "private")
+	term := o.open().See("private")
+	if err := os.Truncate(o.path("work.coffer"), 9000); err != nil {
+		t.Fatal(err)
+	}
+	o.quit(term.See("the vault is damaged").Press("L").See("The vault cannot be opened", "restore a backup"))
 }
 
 func TestTheDemoNeedsNoKeyAndLeavesNothing(t *testing.T) {
