@@ -112,6 +112,14 @@ func remedy(name string) string {
 	switch {
 	case strings.HasPrefix(name, "kek/"):
 		return `: run "coffer rotate kek", and seal artifacts again`
+	case name == "grants":
+		return `: read "coffer grant ls", then run "coffer rotate grants"`
+	case name == "exchange/identity":
+		return `: run "coffer exchange id --renew"`
+	case name == "exchange/sek":
+		return `: its owner runs "coffer sek rotate DIR"`
+	case strings.HasPrefix(name, "exchange/domain/"):
+		return `: its owner runs "coffer exchange domain new NAME --renew"`
 	case name == "vcp/context":
 		return `: run "coffer context rotate"`
 	case strings.HasPrefix(name, "vcp/sign/"):
