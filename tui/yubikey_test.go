@@ -30,7 +30,7 @@ func TestYubiKeySetUpAndUnlock(t *testing.T) {
 			touch <- true
 			term.See("once more")
 			touch <- true
-			term.See("slot 82", "No attestation").Press("enter").See("4 Keys").Press("4").See("1234567, slot 82")
+			term.See("slot 82", "no attestation").Press("enter").See("4 Keys").Press("4").See("1234567, slot 82")
 
 			readers.Remove(card)
 			term.Press("L").See("is not plugged in").Press("enter").See("Insert YubiKey 1234567")

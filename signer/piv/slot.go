@@ -84,7 +84,7 @@ func (o Origin) Explain() string {
 	case Imported:
 		return "the key was imported, so a copy may exist outside the card"
 	}
-	return "no attestation from Yubico proves that the key was made on the card"
+	return "the key has no attestation from Yubico, so a copy may exist outside the card"
 }
 
 // Place is what a signer.Key records of its card, as ASCII in its Params.
