@@ -118,7 +118,7 @@ func TestDamageIsSetAsideOnlyByChoice(t *testing.T) {
 	if code := o.open("rotate", "data").See(`"large"`, "and go on? [y/N]").Type("n").Press("enter").Exit(); code != 3 {
 		t.Errorf("declining exits with %d", code)
 	}
-	term := o.open().See("note", "is damaged").Press("h").See("There is no other revision").Press("esc")
+	term := o.open().See("note", "is damaged").Press("e").See("Edit: it is damaged").Press("h").See("There is no other revision").Press("esc")
 	term.Press("4").See("epoch 2").Press("R", "y").See("Damage stopped the rotation", "The vault has 1 fault:", `"large"`)
 	term.Press("y").See("Epoch 3", "Set aside in")
 	if _, err := os.Stat(o.path("work.coffer.aside-2")); err != nil {

@@ -144,6 +144,7 @@ func TestABoundPromptAndItsDraftOpenOnlyWithThePrefix(t *testing.T) {
 	_, prefix, _ := strings.Cut(term.Screen(), "kept nowhere.")
 	prefix = strings.Fields(strings.ReplaceAll(prefix, "│", " "))[0]
 	term.Press("y").See("Bound to a secret prefix").Gone("hidden words")
+	term.Press("F").See("1 bound or damaged prompt could not be scanned")
 	term.Press("o").Paste(prefix).Press("enter").See("hidden words").Type("more ").Press("ctrl+l").See("Press enter")
 	term.Press("enter").See("draft of plan", "o opens it").Press("o").Paste("wrong").Press("enter").See("The vault is locked", "logged", "Press enter")
 	term.Press("enter").See("o opens it").Press("o").Paste(prefix).Press("enter").See("more hidden words").Press("ctrl+s").See("Saved plan")

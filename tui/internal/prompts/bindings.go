@@ -1,6 +1,7 @@
 package prompts
 
 import (
+	"errors"
 	"slices"
 
 	"coffer/tui/internal/editor"
@@ -57,12 +58,12 @@ func (t *Tab) promptBindings(filter kit.Binding) []kit.Binding {
 	named := func(b kit.Binding) kit.Binding {
 		return b.Unless(!have, nothingSelected).Unless(nameless(h), `its name is damaged; run "coffer verify"`)
 	}
-	readable := func(b kit.Binding) kit.Binding {
-		return named(b).Unless(h.Corrupted, "it is damaged; h may have an earlier revision").
-			Unless(h.Bound, "it is bound to a secret prefix; o opens it")
-	}
 	p := &t.preview
 	current := p.heading.ID == h.ID && p.heading.Revision == h.Revision
+	readable := func(b kit.Binding) kit.Binding {
+		return named(b).Unless(h.Corrupted || current && errors.Is(p.problem, vault.ErrDamaged), "it is damaged; h may have an earlier revision").
+			Unless(h.Bound, "it is bound to a secret prefix; o opens it")
+	}
 	// These apply seldom, but when they do they lead the footer.
 	var first, last []kit.Binding
 	for _, b := range []kit.Binding{

@@ -38,18 +38,25 @@ func (t *Tab) scanAll() {
 	if t.search != "" {
 		total = 0
 	}
+	unread := 0
 	t.ui.Do("Scanning every prompt", func(ctx context.Context, progress *kit.Progress) error {
 		var done int64
 		return t.vault.Scan(ctx, vault.Prompt, "scan", func(record vault.Record) error {
 			done++
-			if progress.Set(done, total); !record.Bound && !record.Corrupted {
+			if progress.Set(done, total); record.Bound || record.Corrupted {
+				unread++
+			} else {
 				found.note(record.Heading, guard.Scan(record.Body).Worst())
 			}
 			return ctx.Err()
 		})
 	}, func() {
 		if t.flags = found; len(found) == 0 {
-			t.ui.Say("Every prompt scans clean")
+			if unread > 0 {
+				t.ui.Warn("Nothing flagged, but " + text.Count(unread, "bound or damaged prompt") + " could not be scanned")
+			} else {
+				t.ui.Say("Every prompt scans clean")
+			}
 			return
 		}
 		t.switchTo("Reading the list", false, "", func() {

@@ -144,7 +144,7 @@ func (t *Tab) nextFinding() {
 
 func (t *Tab) accept() {
 	h, found := t.preview.heading, t.preview.found
-	body := found.List() + fmt.Sprintf("\nOnce you accept them, rev %d may be given to a model. This is logged, and the next revision is judged afresh.", h.Revision)
+	body := found.List() + fmt.Sprintf("\nOnce you accept them, rev %d of %s may be given to a model. This is logged, and the next revision is judged afresh.", h.Revision, kit.Name(h.Name))
 	t.ui.Confirm("Accept "+text.Count(found.Len(), "finding")+"?", body, "accept", func() {
 		t.ui.Do("Accepting", func(ctx context.Context, _ *kit.Progress) error {
 			return guard.Accept(ctx, t.vault, h.Name, h.Revision)

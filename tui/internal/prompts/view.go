@@ -42,7 +42,7 @@ func (t *Tab) title(width int) string {
 
 func (t *Tab) count() string {
 	switch {
-	case !t.loaded:
+	case !t.loaded, t.problem != nil && len(t.rows) == 0:
 		return ""
 	case t.filter.Query() != "" || t.tag != "" || t.onlyFlagged:
 		return text.Number(len(t.shown)) + " of " + text.Number(len(t.rows))
@@ -107,7 +107,7 @@ func (t *Tab) viewPreview(width, height int) string {
 	switch h := p.heading; {
 	case h.Corrupted || errors.Is(p.problem, fail.ErrDamaged):
 		return kit.Centre(width, height, kit.Bad.Render(vault.CorruptedName), "", "This record is damaged. The others are not affected.", "",
-			`"coffer verify" lists the damage. A backup may hold a sound copy, and so may `+kit.Key("h")+", its history.")
+			kit.Key("h")+` shows its history, which may hold a sound revision. So may a backup. "coffer verify" lists all damage.`)
 	case p.problem != nil:
 		return kit.Centre(width, height, kit.Explain(p.problem))
 	case h.Removed && len(p.body) == 0:
