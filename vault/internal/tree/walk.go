@@ -125,8 +125,8 @@ func (w *Walk) fill(first uint64) {
 		}
 	}
 	// Most of a large tree is outside the window, so only its ids are read.
-	for leaf := range w.kind.leaves {
-		for ; len(leaf) > 0; leaf = leaf[pointerSize:] {
+	for leaf, damage := range w.kind.leaves {
+		for ; damage == nil && len(leaf) > 0; leaf = leaf[pointerSize:] {
 			if !wanted(binary.BigEndian.Uint64(leaf[tagSize:])) {
 				continue
 			}
