@@ -131,6 +131,28 @@ func TestASuccessorThatCannotOpenChangesNothing(t *testing.T) {
 	}
 }
 
+func TestABadNewFileIsNotBlamedOnTheVault(t *testing.T) {
+	v := vaultrig.New(t)
+	vaultrig.Put(t, v, "large", string(make([]byte, 2<<20)))
+	vaultrig.Put(t, v, "small", "text")
+	spoil := sync.OnceFunc(func() {
+		next := must(os.OpenFile(v.File().Path+".next", os.O_WRONLY, 0))
+		must(next.WriteAt([]byte("a disk that lies"), 1<<20))
+		check(t, next.Close())
+	})
+	_, err := v.RotateData(t.Context(), vault.RotateOptions{Progress: func(done, total int) {
+		if done == total/2 {
+			spoil()
+		}
+	}})
+	wantError(t, err, nil, "in the new file alone")
+	if _, faults := errors.AsType[*vault.FaultsError](err); faults || errors.Is(err, vault.ErrDamaged) {
+		t.Errorf("a sound vault is called damaged: %v", err)
+	}
+	must(v.Verify(t.Context(), nil))
+	must(v.RotateData(t.Context(), vault.RotateOptions{}))
+}
+
 func TestACardConfirmsTheVaultOnce(t *testing.T) {
 	v, _ := sample(t)
 	ctx, f := t.Context(), v.File()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"strings"
 
 	"coffer/audit"
 	"coffer/crypto"
@@ -90,6 +91,12 @@ func (v *Vault) rotate(ctx context.Context, at *visit, h handover) (done Rotatio
 	// The link is sealed while the intent, its last entry, is being synced.
 	next.LogSize = at.nextIndex() + 1
 	sealed := meanwhile(func() (keyring.Rows, error) { return next.Seal(keys, cmp.Or(h.signer, v.principal)) })
+	adopted := false
+	defer func() { // also when a damaged page panics
+		if _, _ = sealed(); !adopted {
+			keys.Destroy()
+		}
+	}()
 	err = v.long(ctx, at, h.action, func(result Event) error {
 		db, err := store.Create(nextPath(at.path))
 		if err != nil {
@@ -106,11 +113,10 @@ func (v *Vault) rotate(ctx context.Context, at *visit, h handover) (done Rotatio
 		return r.run(ctx, link, result)
 	})
 	if err != nil {
-		_, _ = sealed() // it may still be using the keys
-		keys.Destroy()
 		return Rotation{}, err
 	}
 	v.adopt(next, keys)
+	adopted = true
 	if _, stays := next.Slot(v.id); stays {
 		return done, nil
 	}
@@ -214,7 +220,7 @@ func (r rotating) reseal(ctx context.Context, side *sideFile) error {
 		return x.indexFault
 	}
 	if err := x.index.Finish(r.fresh.commitBatch); err != nil {
-		return err
+		return writeFailed(err)
 	}
 	badNotes, err := x.examineNotes(ctx)
 	if err != nil {
@@ -278,13 +284,23 @@ func (r rotating) check(ctx context.Context) (err error) {
 	if r.KeepDataKey {
 		return nil // the records were compared byte for byte
 	}
+	if err := store.Guard(func() error { return r.readBack(ctx, again) }); err != nil {
+		// All of it opened in the old file a moment ago, so nobody should be sent to a backup.
+		cause, _, _ := strings.Cut(err.Error(), "\n")
+		return fail.New(nil, "%s", strings.TrimPrefix(cause, "the vault is damaged: ")).
+			Hint("the fault is in the new file alone; try again, and if it comes back, test this machine's disk and memory")
+	}
+	return nil
+}
+
+func (r rotating) readBack(ctx context.Context, again *visit) error {
 	x := examination{at: again, progress: r.half(1)}
 	if err := x.run(ctx); err != nil {
 		return err
 	}
 	badNotes, err := x.examineNotes(ctx)
 	if faults := append(x.sortedFaults(), noteFaults(badNotes)...); len(faults) > 0 {
-		return store.Damaged("%w", &FaultsError{faults})
+		return &FaultsError{faults}
 	}
 	r.done.Records, r.done.Revisions = x.records, x.revisions
 	return errors.Join(err, x.indexFault)

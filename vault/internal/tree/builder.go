@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"fmt"
 	"slices"
 
 	"coffer/internal/spool"
@@ -82,7 +83,7 @@ func (b *Builder) read(p pile, entries []Entry) ([]Entry, error) {
 	for _, offset := range p.parts {
 		part := p.held[:b.pileSize]
 		if _, err := b.scratch.ReadAt(part, offset); err != nil {
-			return nil, err
+			return nil, fmt.Errorf("reading back a scratch file in %s: %w", b.dir, err)
 		}
 		entries = appendEntries(entries, part)
 	}
