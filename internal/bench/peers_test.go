@@ -81,7 +81,7 @@ func rotateJob(ours []string) job {
 func BenchmarkKeePass(b *testing.B) {
 	m := newMachine(b)
 	rig.Need(b, "keepassxc-cli", "keepassxc")
-	ours, floor, loaded := m.vault(peerPrompts), m.floor(), m.buildFloor("features")
+	ours, floor := m.vault(peerPrompts), m.floor()
 	xml := "<KeePassFile><Root><Group><Name>Root</Name>"
 	for i := range peerPrompts {
 		xml += fmt.Sprintf("<Entry><String><Key>Title</Key><Value>p%d</Value></String><String><Key>Notes</Key><Value>%s</Value></String></Entry>", i, vaultrig.Text(i))
@@ -93,7 +93,6 @@ func BenchmarkKeePass(b *testing.B) {
 
 	b.Run("search", func(b *testing.B) {
 		m.race(b, searchJob(ours), job{"floor", []string{floor, "search", "floor.db", "needle-777."}, nil, "needle-777."},
-			job{"loaded", []string{loaded, "search", "floor.db", "needle-777."}, nil, "needle-777."},
 			job{"keepassxc", []string{"keepassxc-cli", "search", "-q", "all.kdbx", "needle-777."}, password(1), "p777"})
 	})
 	b.Run("rotate", func(b *testing.B) {
@@ -105,7 +104,6 @@ func BenchmarkKeePass(b *testing.B) {
 			}
 		}
 		m.race(b, rotate, job{"floor", []string{floor, "rotate", "floor.db"}, nil, "done"},
-			job{"loaded", []string{loaded, "rotate", "floor.db"}, nil, "done"},
 			job{"keepassxc", []string{"keepassxc-cli", "db-edit", "-p", "all.kdbx"}, password(3), "Successfully"})
 	})
 }
