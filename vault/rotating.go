@@ -149,7 +149,7 @@ func (r rotating) check(ctx context.Context) (err error) {
 	}
 	if err := store.Guard(func() error { return r.readBack(ctx, again) }); err != nil {
 		// All of it opened in the old file a moment ago, so nobody should be sent to a backup.
-		cause, _, _ := strings.Cut(err.Error(), "\n")
+		cause := fail.FirstLine(err)
 		return fail.New(nil, "%s", strings.TrimPrefix(cause, "the vault is damaged: ")).
 			Hint("the fault is in the new file alone; try again, and if it comes back, test this machine's disk and memory")
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -123,7 +122,7 @@ func (a *app) handIn(ctx context.Context, c *council.Ceremony, paths []string) (
 			continue
 		}
 		a.say("✗ %v", verdict.Err)
-		cause, _, _ := strings.Cut(verdict.Err.Error(), "\n")
+		cause := fail.FirstLine(verdict.Err)
 		result.Refused = append(result.Refused, cause)
 	}
 	return result, err

@@ -47,6 +47,12 @@ func (e *Error) Unwrap() []error {
 	return []error{e.cause, e.class}
 }
 
+// FirstLine says what happened, without the hints.
+func FirstLine(err error) string {
+	line, _, _ := strings.Cut(err.Error(), "\n")
+	return line
+}
+
 // ExitCode is the process's exit status for err. An error with an ExitStatus
 // method chooses its own.
 func ExitCode(err error) int {

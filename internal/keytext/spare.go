@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
+	"coffer/internal/fail"
 	"coffer/signer"
 	"coffer/signer/piv"
 	"coffer/vault"
@@ -52,7 +52,7 @@ func OfferSwap(ctx context.Context, dialog piv.Dialog, keys []vault.Key, wanted 
 		case ctx.Err() != nil, err != nil && !asked && !errors.Is(err, piv.ErrNoCard):
 			return cmp.Or(ctx.Err(), err)
 		case err != nil:
-			question.Problem, _, _ = strings.Cut(err.Error(), "\n")
+			question.Problem = fail.FirstLine(err)
 		case slices.Contains(cards, wanted):
 			return nil
 		case wanted != 0:

@@ -54,7 +54,7 @@ func withoutAKey(ctx context.Context, f vault.File, refusal error) error {
 	if !sound {
 		return fail.New(nil, "%w", refusal).Hint("with every key lost, copy a backup to a new file name and recover that with --vault")
 	}
-	cause, _, _ := strings.Cut(refusal.Error(), "\n")
+	cause := fail.FirstLine(refusal)
 	explained := fail.New(vault.ErrDamaged, "%s", cause)
 	if info.Council == nil {
 		return explained.Hint("this copy has no council; look for a backup made since one was set")

@@ -3,7 +3,6 @@ package trail
 import (
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"coffer/audit"
@@ -41,7 +40,7 @@ func (a Anchor) State() (state, reason string) {
 	if a.Err == nil {
 		return "holds", ""
 	}
-	if reason, _, _ = strings.Cut(a.Err.Error(), "\n"); a.Unchecked() {
+	if reason = fail.FirstLine(a.Err); a.Unchecked() {
 		return "unchecked", reason
 	}
 	return "bad", reason

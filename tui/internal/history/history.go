@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"coffer/internal/fail"
 	"coffer/internal/text"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
@@ -116,7 +117,7 @@ func (p *page) load() {
 
 // explain swaps the advice on a damaged revision, which names a command, for this page's own.
 func (p *page) explain(err error) string {
-	cause, _, _ := strings.Cut(err.Error(), "\n")
+	cause := fail.FirstLine(err)
 	if !errors.Is(err, vault.ErrDamaged) || !strings.Contains(cause, vault.CorruptedName) {
 		return kit.Explain(err)
 	}

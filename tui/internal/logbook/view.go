@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"coffer/audit"
+	"coffer/internal/fail"
 	"coffer/internal/text"
 	"coffer/tui/internal/kit"
 	"coffer/vault"
@@ -53,7 +54,7 @@ func (t *Tab) status() string {
 	case !t.verified:
 		return kit.Dim.Render("verifying…")
 	case t.verdict != nil:
-		cause, _, _ := strings.Cut(t.verdict.Error(), "\n")
+		cause := fail.FirstLine(t.verdict)
 		if !errors.Is(t.verdict, vault.ErrDamaged) {
 			return kit.Warn.Render("! not verified: " + text.Escape(cause))
 		}

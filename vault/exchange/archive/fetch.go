@@ -7,7 +7,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"coffer/internal/fail"
 	"coffer/vault"
@@ -162,7 +161,7 @@ func (a *Archive) build(ctx context.Context, head layout.Head, chunks []layout.R
 	})
 	if malformed == nil && errors.Is(err, vault.ErrDamaged) {
 		// The hints that follow the first line are about a vault of the user's.
-		problem, _, _ := strings.Cut(err.Error(), "\n")
+		problem := fail.FirstLine(err)
 		return a.damaged("%s", problem)
 	}
 	if err != nil {
