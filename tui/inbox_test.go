@@ -34,6 +34,9 @@ func TestAKeystoresPasswordIsAskedForAgain(t *testing.T) {
 	term.Press("L").See("Press enter").Press("enter").See("needs its password").Type("no\r").See("Wrong password")
 	term.Press("esc").See("Press enter").Press("enter").See("needs its password").Gone("Wrong password")
 	o.quit(term.Type("no\r").See("Wrong password").Type(password).See("No prompts yet"))
+	if log := o.run("", "audit", "ls"); strings.Count(log, "failed to unlock") != 2 {
+		t.Errorf("two wrong passwords are not two failed unlocks:\n%s", log)
+	}
 }
 
 func TestAWalletUnlocks(t *testing.T) {

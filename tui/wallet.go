@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
-	"strings"
 
+	"coffer/internal/fail"
 	"coffer/signer"
 	"coffer/signer/wallet"
 	"coffer/tui/internal/keyflow"
@@ -55,12 +55,10 @@ func (s *walletSigner) open() (*wallet.Wallet, error) {
 		s.enrolling = nil
 		return w, nil
 	}
-	location, step := s.ui.Getenv(wallet.Variable), "Opening the keystore…"
-	if strings.Contains(location, "://") {
-		step = "Waiting for the wallet to sign. If it asks, approve the request."
-	}
-	s.progress.Step(step)
+	location := s.ui.Getenv(wallet.Variable)
+	s.progress.Step("Waiting for the wallet to sign. If it asks, approve the request.")
 	return wallet.New(location, func(ctx context.Context) ([]byte, error) {
+		s.progress.Step("Opening the keystore…")
 		intro := "The keystore " + kit.Name(filepath.Base(location)) + " needs its password."
 		if s.mistyped {
 			intro = kit.Bad.Render("Wrong password.") + "\n" + intro
@@ -101,8 +99,8 @@ func (s *walletSigner) Secret(ctx context.Context, key signer.Key) ([]byte, erro
 	}
 	defer w.Forget()
 	secret, err := w.Secret(ctx, key)
-	for s.askAgain(err) {
-		secret, err = w.Secret(ctx, key)
+	if s.askAgain(err) {
+		return nil, fail.New(keyflow.ErrMistyped, "%w", err)
 	}
 	return secret, err
 }

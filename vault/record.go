@@ -161,7 +161,7 @@ func (h Heading) describe() string {
 }
 
 func (h Heading) corrupted() error {
-	return fail.New(ErrDamaged, "revision %d of %s is %s: it does not open", h.Revision, h.describe(), CorruptedName).
+	return fail.New(fail.ErrRevision, "revision %d of %s is %s: it does not open", h.Revision, h.describe(), CorruptedName).
 		Hint(`the other records are not affected; bring back an earlier revision with "coffer restore --rev N", or save it again`)
 }
 

@@ -17,6 +17,9 @@ var (
 	ErrUsage   = errors.New("wrong usage")
 )
 
+// ErrRevision is ErrDamaged for one revision of one record, with the rest sound.
+var ErrRevision = fmt.Errorf("a revision is %w", ErrDamaged)
+
 // Error is a message with a class and the next steps.
 type Error struct {
 	class, cause error

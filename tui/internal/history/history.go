@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"coffer/internal/fail"
@@ -117,15 +116,14 @@ func (p *page) load() {
 
 // explain swaps the advice on a damaged revision, which names a command, for this page's own.
 func (p *page) explain(err error) string {
-	cause := fail.FirstLine(err)
-	if !errors.Is(err, vault.ErrDamaged) || !strings.Contains(cause, vault.CorruptedName) {
+	if !errors.Is(err, fail.ErrRevision) {
 		return kit.Explain(err)
 	}
 	advice := "Choose a sound revision, and press " + kit.Key("r") + " to restore it."
 	if len(p.revisions) == 1 {
 		advice = "There is no other revision. A backup may hold a sound copy."
 	}
-	return kit.Bad.Render(text.Escape(cause)) + "\n\n" + advice
+	return kit.Bad.Render(text.Escape(fail.FirstLine(err))) + "\n\n" + advice
 }
 
 func (p *page) restore() {
