@@ -13,6 +13,7 @@ import (
 
 	"coffer/internal/fail"
 	"coffer/internal/interrupt"
+	"coffer/internal/paging"
 	"coffer/internal/secret"
 	"coffer/internal/text"
 )
@@ -26,7 +27,7 @@ func run(args []string) int {
 	if err := secret.Harden(); err != nil {
 		fmt.Fprintln(os.Stderr, "coffer: warning: cannot keep debuggers and core files away from this process:", err)
 	}
-	collectLate()
+	paging.CollectLate()
 	a := newApp()
 	err := a.execute(interrupt.Context(), args)
 	if flushErr := a.close(); err == nil && flushErr != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"coffer/internal/fail"
+	"coffer/internal/paging"
 	"coffer/internal/text"
 	"coffer/signer/sshagent"
 	"coffer/vault"
@@ -227,6 +228,7 @@ func searchCommand(a *app) *cobra.Command {
 		Example:    "  coffer search \"five sentences\"",
 		Args:       cobra.MinimumNArgs(1),
 		SuggestFor: []string{"grep", "find"},
+		PreRun:     func(*cobra.Command, []string) { paging.ExpectPass() },
 		RunE: a.withVault(func(cmd *cobra.Command, v *vault.Vault, args []string) error {
 			hits, err := v.Search(cmd.Context(), vault.Prompt, strings.Join(args, " "))
 			if err != nil {

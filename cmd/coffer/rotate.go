@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"coffer/internal/keytext"
+	"coffer/internal/paging"
 	"coffer/recovery"
 	"coffer/vault"
 )
@@ -117,6 +118,7 @@ All the keys still open the vault. If it is stopped, nothing changes.`,
 				return nil
 			}
 		}
+		paging.ExpectPass()
 		v, err := a.unlockAfresh(ctx)
 		if err != nil {
 			return err

@@ -1,4 +1,6 @@
-package main
+// Package paging spares a short-lived process page faults and collections, which
+// take much of its time. Nothing but speed depends on it.
+package paging
 
 import (
 	"os"
@@ -6,9 +8,9 @@ import (
 	"runtime/debug"
 )
 
-// collectLate puts the first garbage collection off from 4 MB of heap to 16,
+// CollectLate puts the first garbage collection off from 4 MB of heap to 16,
 // which most commands never reach. After it the collector runs as usual.
-func collectLate() {
+func CollectLate() {
 	if os.Getenv("GOGC") == "" {
 		usual := debug.SetGCPercent(400)
 		runtime.AddCleanup(new([32]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)

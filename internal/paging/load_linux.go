@@ -1,6 +1,6 @@
 //go:build piv
 
-package main
+package paging
 
 // A build with PIV has C in it already, and so can act before Go's runtime starts.
 
