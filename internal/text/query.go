@@ -17,8 +17,12 @@ import (
 // composed or not: "STRASSE" finds "Straße". It is safe for concurrent use.
 type Query struct {
 	folded []byte
-	rare   int // the offset of its rarest byte
+	rare   int    // the offset of its rarest byte
+	cases  []byte // that byte, and its capital if it has one in ASCII
 }
+
+// ones and highs are the lowest and the highest bit of each of eight bytes.
+const ones, highs = 0x0101010101010101, 0x8080808080808080
 
 // commonBytes is the bytes of folded prose, the most frequent last.
 const commonBytes = ".,\nvkbwgpyfmcudlhrsnioate "
@@ -37,6 +41,11 @@ func NewQuery(phrase string) Query {
 			q.rare = i
 		}
 	}
+	if len(q.folded) > 0 {
+		if q.cases = []byte{q.folded[q.rare]}; q.cases[0] >= 'a' && q.cases[0] <= 'z' {
+			q.cases = append(q.cases, q.cases[0]-'a'+'A')
+		}
+	}
 	return q
 }
 
@@ -44,6 +53,9 @@ var scratch = sync.Pool{New: func() any { return new([]byte) }}
 
 // Match reports whether the phrase is in text.
 func (q Query) Match(text []byte) bool {
+	if q.absent(text) {
+		return false
+	}
 	buffer := scratch.Get().(*[]byte)
 	defer scratch.Put(buffer)
 	*buffer = fold((*buffer)[:0], text, nil)
@@ -51,6 +63,44 @@ func (q Query) Match(text []byte) bool {
 	// A search stops at each place that has its first byte, so most texts are
 	// ruled out soonest from the phrase's rarest byte on.
 	return bytes.Contains(*buffer, q.folded[q.rare:]) && bytes.Contains(*buffer, q.folded)
+}
+
+// absent rules a text of ASCII out without folding it, by looking only where
+// the phrase's rarest byte is. If that byte is common, it gives up.
+func (q Query) absent(text []byte) bool {
+	if len(q.folded) == 0 || !isASCII(text) {
+		return false
+	}
+	if len(text) < len(q.folded) {
+		return true
+	}
+	places, patience := text[q.rare:len(text)-len(q.folded)+q.rare+1], 4+len(text)/(32+len(q.folded))
+	for _, rare := range q.cases {
+		for at := 0; ; at++ {
+			i := bytes.IndexByte(places[at:], rare)
+			if i < 0 {
+				break
+			}
+			at += i
+			if patience--; patience < 0 || bytes.EqualFold(text[at:at+len(q.folded)], q.folded) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func isASCII(text []byte) bool {
+	var bits uint64
+	for order := binary.LittleEndian; len(text) >= 32; text = text[32:] {
+		if (order.Uint64(text)|order.Uint64(text[8:])|order.Uint64(text[16:])|order.Uint64(text[24:]))&highs != 0 {
+			return false
+		}
+	}
+	for _, b := range text {
+		bits |= uint64(b)
+	}
+	return bits&highs == 0
 }
 
 // Find gives the start and end of each hit, as byte offsets in text.
@@ -82,7 +132,6 @@ func (q Query) Find(text []byte) [][2]int {
 // fold appends text decomposed and case-folded. With origins it also notes,
 // for each byte appended, where in text its character starts.
 func fold(dst, text []byte, origins *[]int32) []byte {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
 	dst = slices.Grow(dst, len(text))
 	for i := 0; i < len(text); {
 		// Eight ASCII bytes at a time: the sums set a byte's top bit from 'A' on, and past 'Z'.

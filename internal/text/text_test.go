@@ -70,3 +70,21 @@ func TestMatchAgreesWithAPlainSearch(t *testing.T) {
 		}
 	})
 }
+
+func TestTheShortcutForASCIIMissesNothing(t *testing.T) {
+	letters := rapid.SampledFrom([]rune("eeeeeeekKsS z-"))
+	rapid.Check(t, func(t *rapid.T) {
+		text := []rune(rapid.StringOfN(letters, 1, 200, -1).Draw(t, "text"))
+		if rapid.Bool().Draw(t, "one is not ASCII") {
+			text[rapid.IntRange(0, len(text)-1).Draw(t, "at")] = rapid.SampledFrom([]rune("\u212aßſé")).Draw(t, "other")
+		}
+		start := rapid.IntRange(0, len(text)-1).Draw(t, "start")
+		part := string(text[start:min(len(text), start+rapid.IntRange(1, 12).Draw(t, "length"))])
+		for _, phrase := range []string{part, strings.ToUpper(part), part + "z", "ß" + part} {
+			query := NewQuery(phrase)
+			if got, want := query.Match([]byte(string(text))), len(query.Find([]byte(string(text)))) > 0; got != want {
+				t.Fatalf("%q in %q: %v", phrase, string(text), got)
+			}
+		}
+	})
+}
