@@ -48,6 +48,7 @@ func pipeline[T any](ctx context.Context, old, renewed *crypto.DataKey, items it
 		helpers.Go(func() {
 			for b := range waiting {
 				run(b)
+				runtime.Gosched() // to a commit that is back from the disk
 			}
 		})
 	}

@@ -29,7 +29,10 @@ func (v *Vault) Trash(ctx context.Context, kind Kind) ([]Heading, error) {
 
 // Search is Tx.Search on its own.
 func (v *Vault) Search(ctx context.Context, kind Kind, phrase string) ([]Heading, error) {
-	return result(ctx, v.View, func(tx *Tx) ([]Heading, error) { return tx.Search(kind, phrase) })
+	logged := func(ctx context.Context, do func(*Tx) error) error {
+		return v.viewLogged(ctx, readEvent(audit.Search, Heading{Kind: kind}), do)
+	}
+	return result(ctx, logged, func(tx *Tx) ([]Heading, error) { return tx.Search(kind, phrase) })
 }
 
 // History is Tx.History on its own.

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -251,6 +252,24 @@ func (v *Vault) serveWaiting(ctx context.Context) error {
 		close(r.done)
 	}
 	return err
+}
+
+// viewLogged is View for long work whose one entry is known beforehand, and
+// so can be synced while do runs. It returns when both have ended.
+func (v *Vault) viewLogged(ctx context.Context, event Event, do func(*Tx) error) error {
+	return v.exclusive(ctx, func(at *visit) (err error) {
+		reader, release := at.db.Reader()
+		defer release()
+		v.newTx(ctx, at, false).Log(event)
+		beside := &visit{file: at.file, db: reader, link: at.link, keys: at.keys, tree: at.tree.In(reader)}
+		committed := meanwhile(func() (struct{}, error) { return struct{}{}, v.commit(at) })
+		tx := v.newTx(ctx, beside, false)
+		tx.covered = true
+		err = store.Guard(func() error { return do(tx) })
+		release() // a commit that grows the file waits for this
+		_, commitErr := committed()
+		return cmp.Or(commitErr, err)
+	})
 }
 
 // Version changes whenever a record or a key does, and not when only the log

@@ -288,6 +288,15 @@ func (db *DB) Rollback() {
 	db.ended++
 }
 
+// Reader gives the last commit to read, which stays as it is while db commits
+// on another goroutine. That commit may wait for release, which ends the
+// reader in place of Close and may be called twice.
+func (db *DB) Reader() (reader *DB, release func()) {
+	reader = &DB{bolt: db.bolt, mode: ReadOnly, meta: db.meta, free: db.free}
+	reader.begin()
+	return reader, reader.Rollback
+}
+
 // Lease stands for the present transaction. Slices are good while it compares equal.
 type Lease struct {
 	db    *DB

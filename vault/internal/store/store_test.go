@@ -268,3 +268,29 @@ func BenchmarkVisit(b *testing.B) {
 		}))
 	}
 }
+
+func TestAReaderKeepsItsCommitWhileTheNextIsWritten(t *testing.T) {
+	for _, size := range []int{10, 4 << 20} { // the larger moves the mapping
+		check(t, with(t, sample(t, 200), func(db *DB) error {
+			reader, release := db.Reader()
+			defer release()
+			db.Put(Bodies, bodyKey(7), make([]byte, size))
+			committed := make(chan error, 1)
+			go func() { committed <- Guard(db.Commit) }()
+			if size == 10 {
+				committed <- <-committed
+			}
+			for i := 1; i <= 200; i++ {
+				if !bytes.Equal(reader.Get(Bodies, bodyKey(i)), bodyOf(i)) {
+					t.Errorf("row %d changed under the reader", i)
+				}
+			}
+			release()
+			check(t, <-committed)
+			if got := len(db.Get(Bodies, bodyKey(7))); got != size {
+				t.Errorf("the commit wrote %d bytes of %d", got, size)
+			}
+			return nil
+		}))
+	}
+}

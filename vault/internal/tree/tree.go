@@ -55,6 +55,15 @@ func parseRoot(stored []byte) (*Tree, error) {
 	return t, r.Done()
 }
 
+// In gives the same index, with no change waiting, as another reader of the same commit sees it.
+func (t *Tree) In(db *store.DB) *Tree {
+	other := &Tree{DB: db, Keyring: t.Keyring, NextID: t.NextID, root: t.root}
+	for _, k := range t.kinds {
+		other.kinds = append(other.kinds, &Kind{tree: other, Name: k.Name, Live: k.Live, Removed: k.Removed, hash: k.hash})
+	}
+	return other
+}
+
 // Root is the hash over everything, as of Open or the last Flush.
 func (t *Tree) Root() [32]byte { return t.root }
 

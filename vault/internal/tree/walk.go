@@ -135,5 +135,34 @@ func (w *Walk) fill(first uint64) {
 			}
 		}
 	}
-	slices.SortFunc(w.window, func(a, b Entry) int { return cmp.Compare(a.ID, b.ID) })
+	sortByID(w.window)
+}
+
+// sortByID puts each entry straight in its place if the ids lie close together,
+// as they do unless most records are of another kind or were purged.
+func sortByID(entries []Entry) {
+	low, high := uint64(none), uint64(0)
+	for i := range entries {
+		low, high = min(low, entries[i].ID), max(high, entries[i].ID)
+	}
+	if len(entries) == 0 || high-low > 8*uint64(len(entries)) {
+		slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.ID, b.ID) })
+		return
+	}
+	before, places := make([]int32, high-low+2), make([]int32, len(entries))
+	for i := range entries {
+		before[entries[i].ID-low+1]++
+	}
+	for i := range before[1:] {
+		before[i+1] += before[i]
+	}
+	for i := range entries {
+		places[i] = before[entries[i].ID-low]
+		before[entries[i].ID-low]++
+	}
+	for i := range entries {
+		for to := places[i]; int(to) != i; to = places[i] {
+			entries[i], entries[to], places[i], places[to] = entries[to], entries[i], places[to], to
+		}
+	}
 }

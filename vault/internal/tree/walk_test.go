@@ -76,3 +76,19 @@ func TestALeafWithAPointerOutOfPlaceIsDamage(t *testing.T) {
 		}
 	}
 }
+
+func TestSortByIDAgreesWithAPlainSort(t *testing.T) {
+	rapid.Check(t, func(r *rapid.T) {
+		low := rapid.SampledFrom([]uint64{0, 1 << 40, none - 100}).Draw(r, "low")
+		var entries []Entry
+		for i, id := range rapid.SliceOfN(rapid.Uint64Range(low, low+100), 0, 80).Draw(r, "ids") {
+			entries = append(entries, Entry{tagOf(uint64(i)), Pointer{ID: id}})
+		}
+		sorted := slices.Clone(entries)
+		sortByID(sorted)
+		lost := slices.ContainsFunc(entries, func(e Entry) bool { return !slices.Contains(sorted, e) })
+		if lost || !slices.IsSortedFunc(sorted, func(a, b Entry) int { return cmp.Compare(a.ID, b.ID) }) {
+			r.Fatalf("%v became %v", entries, sorted)
+		}
+	})
+}
