@@ -28,10 +28,13 @@ func (m *machine) buildFloor(tag string) string {
 	return floor
 }
 
-// floor builds the program of testdata/floor, and fills its floor.db with 1,000 prompts.
-func (m *machine) floor() string {
-	floor := m.buildFloor("")
-	m.run(job{args: []string{floor, "fill", "floor.db"}, stdin: func() (all []byte) {
+// loadedFloor is the tags of a floor that also links what Coffer must, and checks what it finds.
+const loadedFloor = "features,piv"
+
+// floor builds the program of testdata/floor, and fills a file with 1,000 prompts.
+func (m *machine) floor(tags, file string) string {
+	floor := m.buildFloor(tags)
+	m.run(job{args: []string{floor, "fill", file}, stdin: func() (all []byte) {
 		for i := range 1000 {
 			all = append(all, vaultrig.Text(i)...)
 		}
@@ -47,7 +50,7 @@ func BenchmarkOne(b *testing.B) {
 	n := 0
 	fresh := func() []byte { n++; return vaultrig.Text(n) }
 	m.run(job{args: []string{"age", "-r", recipient, "-o", "one.age"}, stdin: func() []byte { return vaultrig.Text(7) }})
-	floor, loaded := m.floor(), m.buildFloor("features")
+	floor, loaded := m.floor("", "floor.db"), m.buildFloor(loadedFloor)
 	m.sh("sync")
 	b.Run("get", func(b *testing.B) {
 		m.race(b, job{"age", []string{"age", "-d", "-i", "key", "one.age"}, nil, "needle-7."},
@@ -81,7 +84,7 @@ func rotateJob(ours []string) job {
 func BenchmarkKeePass(b *testing.B) {
 	m := newMachine(b)
 	rig.Need(b, "keepassxc-cli", "keepassxc")
-	ours, floor := m.vault(peerPrompts), m.floor()
+	ours, floor, loaded := m.vault(peerPrompts), m.floor("", "floor.db"), m.floor(loadedFloor, "loaded.db")
 	xml := "<KeePassFile><Root><Group><Name>Root</Name>"
 	for i := range peerPrompts {
 		xml += fmt.Sprintf("<Entry><String><Key>Title</Key><Value>p%d</Value></String><String><Key>Notes</Key><Value>%s</Value></String></Entry>", i, vaultrig.Text(i))
@@ -93,6 +96,7 @@ func BenchmarkKeePass(b *testing.B) {
 
 	b.Run("search", func(b *testing.B) {
 		m.race(b, searchJob(ours), job{"floor", []string{floor, "search", "floor.db", "needle-777."}, nil, "needle-777."},
+			job{"loaded", []string{loaded, "search", "loaded.db", "Needle-777."}, nil, "needle-777."},
 			job{"keepassxc", []string{"keepassxc-cli", "search", "-q", "all.kdbx", "needle-777."}, password(1), "p777"})
 	})
 	b.Run("rotate", func(b *testing.B) {

@@ -30,10 +30,18 @@ import (
 
 var keys, records = []byte("keys"), []byte("records")
 
+// checked.go replaces these.
+var (
+	prepare = func() {}
+	filled  = func(*bolt.Tx, *crypto.DataKey, *[32]byte, int) {}
+	search  func(tx *bolt.Tx, data *crypto.DataKey, seed *[32]byte, phrase string) (out []byte, commit func() error)
+)
+
 func main() {
 	if len(os.Args) < 3 {
 		return
 	}
+	prepare()
 	client := agent.NewClient(must(net.Dial("unix", os.Getenv("SSH_AUTH_SOCK"))))
 	seed := [32]byte(must(client.Sign(must(client.List())[0], []byte("challenge"))).Blob)
 	key := must(hpke.MLKEM768X25519().NewPrivateKey(seed[:]))
@@ -52,6 +60,12 @@ func main() {
 	tx := must(must(bolt.Open(path, 0o600, nil)).Begin(true))
 	data := crypto.NewDataKey(must(hpke.Open(key, hpke.HKDFSHA256(), hpke.AES256GCM(), nil, tx.Bucket(keys).Get([]byte("wrap")))), [32]byte{}, 1)
 	var out []byte
+	if job == "search" && search != nil {
+		out, commit := search(tx, data, &seed, os.Args[3])
+		must(0, commit())
+		fmt.Printf("%sdone\n", out)
+		return
+	}
 	switch job {
 	case "get":
 		out = open(data.Sealer(), 7, nil, tx.Bucket(records).Get(id(7)))
@@ -94,9 +108,11 @@ func create(path string, key hpke.PrivateKey, seed *[32]byte, rows func(*crypto.
 	bucket := must(tx.CreateBucket(records))
 	bucket.FillPercent = 1
 	data := crypto.NewDataKey(dataKey, [32]byte{}, 1)
-	for i, row := range rows(data) {
+	sealed := rows(data)
+	for i, row := range sealed {
 		must(0, bucket.Put(id(i), row))
 	}
+	filled(tx, data, seed, len(sealed))
 	must(0, tx.Commit())
 	synced := make(chan error)
 	go func() { synced <- db.Sync() }()
