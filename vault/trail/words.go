@@ -128,6 +128,10 @@ func (r Row) Sentence() string {
 	default:
 		who = r.Who()[:8]
 	}
+	// A server logs a suspension under the key that unlocked it, and alone gives a reason.
+	if r.Action == "grant-suspend" && strings.Contains(r.Names.Note, ": ") {
+		who += "'s server"
+	}
 	v := verbOf(r.Action)
 	does := v.past
 	switch {

@@ -49,3 +49,12 @@ func TestARemarkDoesNotRepeatTheSentence(t *testing.T) {
 		}
 	}
 }
+
+func TestAServersSuspensionIsNotTheOperators(t *testing.T) {
+	for note, want := range map[string]string{"bot": "laptop suspended", "bot: 20 denials": "laptop's server suspended"} {
+		row := Row{Entry: audit.Entry{Action: "grant-suspend", Outcome: audit.OK}}
+		if row.Names.Actor, row.Names.Note = "laptop", note; row.Sentence() != want+" the grant "+note {
+			t.Errorf("got %q", row.Sentence())
+		}
+	}
+}
