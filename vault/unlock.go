@@ -100,6 +100,9 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer, 
 		}
 	}
 	names, next := make([]string, len(slots)), "offer one of these"
+	if refusal != nil {
+		next = "try again with one of these"
+	}
 	for i, slot := range slots {
 		names[i] = slot.String()
 	}

@@ -24,7 +24,7 @@ func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 func (a *app) interactive() bool { return isTerminal(a.stdin) || isTerminal(a.stderr) }
 
 // ask prompts at the terminal, even when standard input is a pipe.
-func (a *app) ask(ctx context.Context, prompt string, read func(*os.File) ([]byte, error)) ([]byte, error) {
+func (a *app) ask(ctx context.Context, prompt string, hidden bool) ([]byte, error) {
 	if !a.interactive() {
 		return nil, errNoTerminal
 	}
@@ -46,8 +46,13 @@ func (a *app) ask(ctx context.Context, prompt string, read func(*os.File) ([]byt
 		return nil, errNoTerminal
 	}
 	_ = a.out.Flush() // a failure stays in a.out until the end
+	read := func() ([]byte, error) { return bufio.NewReader(in).ReadBytes('\n') }
+	if hidden {
+		hideTyping(in)
+		read = func() ([]byte, error) { return term.ReadPassword(int(in.Fd())) }
+	}
 	fmt.Fprint(out, prompt)
-	answer, err := interruptible(ctx, func() ([]byte, error) { return read(in) })
+	answer, err := interruptible(ctx, read)
 	// An interrupted secret would leave the echo off.
 	_ = term.Restore(int(in.Fd()), modes)
 	if err != nil || !strings.HasSuffix(string(answer[max(0, len(answer)-1):]), "\n") {
@@ -61,13 +66,13 @@ func (a *app) ask(ctx context.Context, prompt string, read func(*os.File) ([]byt
 
 // askLine reads one line that is shown as it is typed.
 func (a *app) askLine(ctx context.Context, prompt string) (string, error) {
-	line, err := a.ask(ctx, prompt, func(in *os.File) ([]byte, error) { return bufio.NewReader(in).ReadBytes('\n') })
+	line, err := a.ask(ctx, prompt, false)
 	return strings.TrimSpace(string(line)), err
 }
 
 // askSecret reads one line without showing it. It is wiped at exit.
 func (a *app) askSecret(ctx context.Context, prompt string) ([]byte, error) {
-	answer, err := a.ask(ctx, prompt, func(in *os.File) ([]byte, error) { return term.ReadPassword(int(in.Fd())) })
+	answer, err := a.ask(ctx, prompt, true)
 	a.atExit(func() { clear(answer) })
 	return answer, err
 }
@@ -88,17 +93,23 @@ func (a *app) confirm(ctx context.Context, format string, args ...any) error {
 	return err
 }
 
-// retyping gives attempt three tries at a passphrase that is typed. After a
+// retyping gives attempt three tries at a passphrase or password that is typed. After a
 // slip, people type it again without looking, and a shell would keep it in its history.
 // Each try must use the same signers, which remember a PIN that was refused.
 func retyping[T any](a *app, attempt func() (T, error)) (T, error) {
 	for tries := 1; ; tries++ {
+		a.typedPassword = false
 		result, err := attempt()
-		typed := a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == ""
-		if !typed || tries == 3 || !errors.Is(err, signer.ErrWrongKey) {
+		switch {
+		case tries == 3 || !errors.Is(err, signer.ErrWrongKey):
+			return result, err
+		case a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == "":
+			a.phrase = nil
+			a.say("That is not the passphrase. Try again.")
+		case a.typedPassword:
+			a.say("That is not the keystore's password. Try again.")
+		default:
 			return result, err
 		}
-		a.phrase = nil
-		a.say("That is not the passphrase. Try again.")
 	}
 }

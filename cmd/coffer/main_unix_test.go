@@ -53,7 +53,7 @@ func TestATypedPassphraseGetsAdviceAndThreeTries(t *testing.T) {
 	if code := answer("grief", "chief", "brief").Exit(); code != 0 {
 		t.Errorf("the third try: exit code %d", code)
 	}
-	term := answer("grief", "chief", "thief").See("it opens with: passphrase\n", "offer one of these")
+	term := answer("grief", "chief", "thief").See("it opens with: passphrase\n", "try again with one of these")
 	if code := term.Exit(); code != 2 || strings.Contains(term.Screen(), "ssh-add") || strings.Contains(term.Screen(), "recover") {
 		t.Errorf("exit code %d, for a vault with no SSH key and no council:\n%s", code, term.Screen())
 	}
@@ -79,6 +79,15 @@ func answerPassphrase(term *ptyrig.Terminal, answers ...string) *ptyrig.Terminal
 		term.Until("the question", func(screen string) bool { return strings.Count(screen, "Passphrase:") == i+1 }).Type(answer + "\r")
 	}
 	return term
+}
+
+func TestAKeystoresPasswordGetsThreeTries(t *testing.T) {
+	term := typist(t)(`export COFFER_WALLET=` + rig.Root() + `/signer/wallet/testdata/ethers.json; printf 'p\303\244ssword' >password
+		COFFER_WALLET_PASSWORD_FILE=password coffer init --wallet --vault w && coffer ls --vault w`)
+	term.See("Keystore password:").Type("no\r").See("Try again.\nKeystore password:").Type("p\u00e4ssword\r")
+	if term.Exit() != 0 {
+		t.Error(term.Screen())
+	}
 }
 
 func TestARescueGetsThreeTriesToo(t *testing.T) {

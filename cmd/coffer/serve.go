@@ -76,7 +76,8 @@ func (a *app) serveStdio(ctx context.Context, config access.Config) error {
 		if v, err := resume(ctx, run.file()); v != nil || err != nil {
 			return v, err
 		}
-		return run.file().Unlock(ctx, run.signers()...)
+		signers := run.signers()
+		return retyping(run, func() (*vault.Vault, error) { return run.file().Unlock(ctx, signers...) })
 	}
 	v, err := open(ctx)
 	if err != nil {
