@@ -64,6 +64,15 @@ func (p page) below(key []byte) int {
 	return low
 }
 
+// route gives the child that bbolt takes for key, or with before, for what is just less than key.
+func (p page) route(key []byte, before bool) int {
+	i := p.below(key)
+	if before || i == p.count() || !bytes.Equal(p.key(i), key) {
+		return max(i-1, 0)
+	}
+	return i
+}
+
 // used gives the bytes that a branch or a leaf fills. It gives 0 unless the
 // rows lie back to back, inside p, in order of key.
 func (p page) used() int64 {

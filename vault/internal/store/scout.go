@@ -12,6 +12,8 @@ import (
 type scout struct {
 	*snapshot
 	root, recent span
+	parent       span // of recent, which is its child at this place
+	place        int
 	deleted      map[string]bool
 }
 
@@ -38,9 +40,19 @@ func (db *DB) pages() *snapshot {
 
 // reach checks the way to the leaf where key is, or would be.
 func (s *scout) reach(key []byte) {
-	if s != nil && !s.recent.covers(key) {
-		s.recent = must(s.leaf(s.root, key, false))
+	if s == nil || s.recent.covers(key) {
+		return
 	}
+	n := s.root
+	// A pass asks for each next leaf by its first key, and needs no search.
+	if next := s.place + 1; s.parent.page != nil && next < s.parent.count() && bytes.Equal(s.parent.key(next), key) {
+		n, s.place = must(s.child(s.parent, next)), next
+	}
+	for !n.isLeaf() {
+		s.parent, s.place = n, n.route(key, false)
+		n = must(s.child(n, s.place))
+	}
+	s.recent = n
 }
 
 // ahead checks the leaves from key's up to the first that has a greater key.

@@ -84,13 +84,8 @@ func (s *snapshot) child(parent span, i int) (n span, err error) {
 	return n, nil
 }
 
-// step takes the child that bbolt would for key, or with before, for what is just less than key.
 func (s *snapshot) step(n span, key []byte, before bool) (span, error) {
-	i := n.below(key)
-	if before || i == n.count() || !bytes.Equal(n.key(i), key) {
-		i = max(i-1, 0)
-	}
-	return s.child(n, i)
+	return s.child(n, n.route(key, before))
 }
 
 func (s *snapshot) leaf(n span, key []byte, before bool) (_ span, err error) {

@@ -165,6 +165,10 @@ func TestDamageIsRefusedBeforeAnyWrite(t *testing.T) {
 			}
 		}, "do not belong together"},
 		{"huge value", func(l layout) { order.PutUint32(l.at(l.big, headerSize+12), 1<<30) }, put, "out of place"},
+		{"huge value, by scan", func(l layout) { order.PutUint32(l.at(l.big, headerSize+12), 1<<30) }, scan, "out of place"},
+		{"a leaf twice, by scan", func(l layout) {
+			order.PutUint64(l.at(l.branch, headerSize+2*elementSize+8), page(l.at(l.branch, 0)).child(1))
+		}, scan, "do not belong together"},
 		{"too many blocks", func(l layout) { l.at(l.big, 12)[0]++ }, put, "out of place"},
 		{"endless blocks", func(l layout) { order.PutUint32(l.at(l.big, 12), 1<<31) }, put, "bad header"},
 		{"catalogue", func(l layout) { order.PutUint16(l.at(l.catalogue, 8), branchType) }, put, "out of place"},

@@ -77,9 +77,14 @@ func (k *Kind) load(n *node, want [32]byte, path ...byte) error {
 	if *n != nil {
 		return nil
 	}
+	return k.take(n, want, k.tree.DB.Get(store.Tree, k.key(path...)))
+}
+
+// take fills n from its stored row, which must have the hash wanted.
+func (k *Kind) take(n *node, want [32]byte, row []byte) error {
 	loaded := make(node, fanout*32)
 	if want != [32]byte{} {
-		if copy(loaded, k.tree.DB.Get(store.Tree, k.key(path...))); sha256.Sum256(loaded) != want {
+		if copy(loaded, row); sha256.Sum256(loaded) != want {
 			return k.damaged()
 		}
 	}

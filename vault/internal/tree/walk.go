@@ -49,15 +49,20 @@ func (k *Kind) leaves(yield func([]byte, error) bool) {
 		if *k.top.child(b) == [32]byte{} {
 			continue
 		}
-		branch, err := k.branch(b)
+		// A branch's row lies just before its leaves, so one pass reads both.
+		key[len(key)-2] = b
+		var err error
+		if row := rows.Find(key[:len(key)-1]); k.branches[b] == nil {
+			err = k.take(&k.branches[b], *k.top.child(b), row)
+		}
 		if err != nil && !yield(nil, err) {
 			return
 		}
 		for l := byte(0); err == nil && l < fanout; l++ {
-			if *branch.child(l) == [32]byte{} {
+			if *k.branches[b].child(l) == [32]byte{} {
 				continue
 			}
-			key[len(key)-2], key[len(key)-1] = b, l
+			key[len(key)-1] = l
 			leaf := rows.Find(key)
 			damage := k.check(b, l, leaf)
 			if damage != nil {
