@@ -3,6 +3,8 @@
 package tui
 
 import (
+	"bytes"
+	"strings"
 	"testing"
 
 	"coffer/internal/rig/cardrig"
@@ -88,4 +90,32 @@ func TestASpareYubiKeyWithOnePort(t *testing.T) {
 	readers.Insert(spare)
 	term.Press("enter").See("Key name").Press("ctrl+u").Type("spare").Press("ctrl+s").See("PIN for YubiKey 2222222").Type("135791\r")
 	o.quit(term.See("Use this key").Press("enter").See("added spare").Gone("no council"))
+}
+
+func TestAYubiKeysOtherCodes(t *testing.T) {
+	t.Parallel()
+	readers, card, o := cardrig.Start(t), cardrig.NewCard(1234567, cardrig.Firmware57), newOperator(t)
+	card.SetManagementKey(bytes.Repeat([]byte{0xab}, 24), false)
+	readers.Insert(card)
+	o.env = append(o.env, readers.Env())
+
+	term := o.open().See("Welcome").Press("enter").See("▸ A YubiKey").Press("enter").See("Key name").Press("ctrl+s")
+	answer := func(secret string, question ...string) { term.See(question...).Type(secret).Press("enter") }
+	answer(cardrig.DefaultPIN, "3 tries left")
+	answer("", "▸ Change the PIN and the PUK")
+	answer("246810", "New PIN (6")
+	answer("246810", "New PIN again")
+	answer("13579135", "New PUK (")
+	answer("13579135", "New PUK again")
+	answer("abab", "a management key of its own")
+	answer(strings.Repeat("cd", 24), "32, 48 or 64 hex digits")
+	answer(strings.Repeat("ab", 24), "Wrong management key")
+	answer("", "slot 82", "no attestation")
+
+	term.See("4 Keys").Press("L").See("The vault is locked").Press("enter")
+	answer("111111", "3 tries left")
+	answer("222222", "2 tries left")
+	term.See("▸ Stop here").Press("down", "enter")
+	answer("333333", "(1 try left)")
+	term.See("blocked", "unblock-pin")
 }

@@ -99,9 +99,14 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer, 
 			}
 		}
 	}
-	names, next := make([]string, len(slots)), "offer one of these"
+	names, next := make([]string, len(slots)), "offer "
 	if refusal != nil {
-		next = "try again with one of these"
+		next = "try again with "
+	}
+	if len(slots) == 1 {
+		next += "that key"
+	} else {
+		next += "one of these"
 	}
 	for i, slot := range slots {
 		names[i] = slot.String()

@@ -53,7 +53,7 @@ func TestATypedPassphraseGetsAdviceAndThreeTries(t *testing.T) {
 	if code := answer("grief", "chief", "brief").Exit(); code != 0 {
 		t.Errorf("the third try: exit code %d", code)
 	}
-	term := answer("grief", "chief", "thief").See("it opens with: passphrase\n", "try again with one of these")
+	term := answer("grief", "chief", "thief").See("it opens with: passphrase\n", "try again with that key")
 	if code := term.Exit(); code != 2 || strings.Contains(term.Screen(), "ssh-add") || strings.Contains(term.Screen(), "recover") {
 		t.Errorf("exit code %d, for a vault with no SSH key and no council:\n%s", code, term.Screen())
 	}
