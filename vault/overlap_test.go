@@ -27,6 +27,20 @@ func TestEachSearchIsLoggedWhileTheFileOutgrowsItsMapping(t *testing.T) {
 	must(v.Verify(t.Context(), nil))
 }
 
+func TestASearchEndsIfTheFileIsCutUnderIt(t *testing.T) {
+	v, _ := sample(t)
+	f, cutting := v.File(), false
+	f.Now = func() time.Time {
+		if cutting {
+			check(t, os.Truncate(f.Path, 0))
+		}
+		return time.Now()
+	}
+	v, cutting = must(unlock(t, f, vaultrig.Passphrase)), true
+	_, err := v.Search(t.Context(), vault.Prompt, "two")
+	wantError(t, err, vault.ErrDamaged, "damaged")
+}
+
 func TestASearchWhoseCommitFailsFindsNothing(t *testing.T) {
 	v, _ := sample(t)
 	f, fail := v.File(), false

@@ -293,7 +293,10 @@ func (db *DB) Rollback() {
 // reader in place of Close and may be called twice.
 func (db *DB) Reader() (reader *DB, release func()) {
 	reader = &DB{bolt: db.bolt, mode: ReadOnly, meta: db.meta, free: db.free}
+	stuck := db.stuck
+	db.stuck = true // the two share bbolt's locks
 	reader.begin()
+	db.stuck = stuck
 	return reader, reader.Rollback
 }
 
@@ -328,7 +331,7 @@ func (db *DB) Close() {
 	if db.file == nil {
 		return
 	}
-	if Guard(func() error { db.Rollback(); return nil }) != nil || db.stuck || db.bolt == nil {
+	if db.stuck || Guard(func() error { db.Rollback(); return nil }) != nil || db.bolt == nil {
 		// The mapping that bbolt still has would keep its lock alive.
 		unlockFile(db.file)
 		_ = db.file.Close()
