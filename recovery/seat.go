@@ -38,7 +38,7 @@ func (r *Request) Sit(ctx context.Context, name string, signers ...signer.Signer
 	}
 	// One member's trouble, such as a blocked card, must not hide another's key.
 	var tried []signer.Identity
-	var trouble error
+	var trouble, mistyped error
 	for i, member := range members {
 		if !named(member) {
 			continue
@@ -47,6 +47,8 @@ func (r *Request) Sit(ctx context.Context, name string, signers ...signer.Signer
 		switch {
 		case err == nil:
 			return r.openShare(i, principal)
+		case errors.Is(err, fail.ErrPassword):
+			mistyped = err
 		case errors.Is(err, signer.ErrWrongKey):
 			tried = append(tried, member.Identity)
 		case !errors.Is(err, signer.ErrAbsent):
@@ -54,6 +56,9 @@ func (r *Request) Sit(ctx context.Context, name string, signers ...signer.Signer
 		case err != signer.ErrAbsent: //nolint:errorlint // keep the answer that has a reason
 			trouble = err
 		}
+	}
+	if mistyped != nil {
+		return nil, mistyped
 	}
 	if len(tried) > 0 {
 		return nil, fail.New(errors.Join(fail.ErrUnlock, signer.ErrWrongKey), "that does not open the share of %s", list(tried, "or")).

@@ -46,3 +46,13 @@ func TestAWalletUnlocks(t *testing.T) {
 	o.run("Hello there", "put", "greeting")
 	o.quit(o.open().See("Hello there"))
 }
+
+func TestAMembersKeystorePasswordIsAskedForAgain(t *testing.T) {
+	const password = "p\u00e4ssword"
+	r := newCouncilRoom(t, func(o *operator) {
+		o.env = append(o.env, "COFFER_WALLET="+filepath.Join(rig.Root(), "signer/wallet/testdata/ethers.json"))
+		o.alsoWith("COFFER_WALLET_PASSWORD_FILE="+o.write("password", password)).run("", "council", "card", "lark", "--wallet", "--out", "5.card")
+	})
+	term := r.begin(r.open("recover")).Press("end", "enter").See("needs its password").Type("no\r")
+	agreeAs(term.See("Wrong password").Type(password+"\r"), "lark")
+}

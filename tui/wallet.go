@@ -69,7 +69,7 @@ func (s *walletSigner) open() (*wallet.Wallet, error) {
 
 // askAgain reports whether err is a wrong password, which the next question then says.
 func (s *walletSigner) askAgain(err error) bool {
-	s.mistyped = errors.Is(err, signer.ErrWrongKey)
+	s.mistyped = errors.Is(err, fail.ErrPassword)
 	return s.mistyped
 }
 
@@ -99,8 +99,6 @@ func (s *walletSigner) Secret(ctx context.Context, key signer.Key) ([]byte, erro
 	}
 	defer w.Forget()
 	secret, err := w.Secret(ctx, key)
-	if s.askAgain(err) {
-		return nil, fail.New(keyflow.ErrMistyped, "%w", err)
-	}
+	s.askAgain(err) // keyflow.Use does the asking
 	return secret, err
 }

@@ -25,9 +25,8 @@ type app struct {
 	vaultPath, confirmVault string
 	json, yes               bool
 
-	phrase        []byte // the passphrase of an existing key, once asked
-	typedPassword bool   // a keystore's, in this try
-	cleanups      []func()
+	phrase   []byte // the passphrase of an existing key, once asked
+	cleanups []func()
 }
 
 func newApp() *app {

@@ -48,8 +48,9 @@ func (a *app) ask(ctx context.Context, prompt string, hidden bool) ([]byte, erro
 	_ = a.out.Flush() // a failure stays in a.out until the end
 	read := func() ([]byte, error) { return bufio.NewReader(in).ReadBytes('\n') }
 	if hidden {
-		hideTyping(in)
-		read = func() ([]byte, error) { return term.ReadPassword(int(in.Fd())) }
+		if read, err = hideTyping(in); err != nil {
+			return nil, fmt.Errorf("cannot hide what is typed: %w", err)
+		}
 	}
 	fmt.Fprint(out, prompt)
 	answer, err := interruptible(ctx, read)
@@ -98,18 +99,19 @@ func (a *app) confirm(ctx context.Context, format string, args ...any) error {
 // Each try must use the same signers, which remember a PIN that was refused.
 func retyping[T any](a *app, attempt func() (T, error)) (T, error) {
 	for tries := 1; ; tries++ {
-		a.typedPassword = false
 		result, err := attempt()
 		switch {
 		case tries == 3 || !errors.Is(err, signer.ErrWrongKey):
 			return result, err
-		case a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == "":
-			a.phrase = nil
-			a.say("That is not the passphrase. Try again.")
-		case a.typedPassword:
+		case errors.Is(err, fail.ErrPassword) && os.Getenv("COFFER_WALLET_PASSWORD_FILE") == "":
 			a.say("That is not the keystore's password. Try again.")
+		case a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == "":
+			a.say("That is not the passphrase. Try again.")
 		default:
 			return result, err
+		}
+		if os.Getenv("COFFER_PASSPHRASE_FILE") == "" {
+			a.phrase = nil
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
+	"golang.org/x/term"
 
 	"coffer/internal/rig"
 )
@@ -31,4 +32,24 @@ func TestTypingIsHiddenBeforeASecretIsAskedFor(t *testing.T) {
 		}
 	}
 	t.Error("the terminal still shows what is typed")
+}
+
+func TestASecretIsReadAsTheLibraryReadsIt(t *testing.T) {
+	screen, tty, err := pty.Open()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _, _ = screen.Close(), tty.Close() }()
+	read, err := hideTyping(tty)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, typed := range []string{"\r", " two words \r", "caf\u00e9\x7fe\n", "\bab\b\bcd\be\r", "a\x16\rb\r", "gone\x15kept\r", "in\x04 two\r"} {
+		_, err := screen.WriteString(typed + typed)
+		got, readErr := read()
+		want, wantErr := term.ReadPassword(int(tty.Fd()))
+		if err := errors.Join(err, readErr, wantErr); err != nil || string(got) != string(want) {
+			t.Errorf("%q gives %q, not %q: %v", typed, got, want, err)
+		}
+	}
 }

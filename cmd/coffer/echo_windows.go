@@ -1,6 +1,12 @@
 package main
 
-import "os"
+import (
+	"os"
 
-// hideTyping has nothing to do: a console shows typing only as it is read.
-func hideTyping(*os.File) {}
+	"golang.org/x/term"
+)
+
+// hideTyping leaves the hiding to read: a console shows typing only as it is read.
+func hideTyping(console *os.File) (read func() ([]byte, error), err error) {
+	return func() ([]byte, error) { return term.ReadPassword(int(console.Fd())) }, nil
+}

@@ -73,6 +73,12 @@ func typist(t *testing.T) func(line string) *ptyrig.Terminal {
 	return start
 }
 
+func TestCtrlDEndsAPassphrasePrompt(t *testing.T) {
+	if term := typist(t)("coffer ls").See("Passphrase:").Type("\x04").See("interrupted"); term.Exit() != 1 {
+		t.Error(term.Screen())
+	}
+}
+
 // answerPassphrase types each answer when its question shows.
 func answerPassphrase(term *ptyrig.Terminal, answers ...string) *ptyrig.Terminal {
 	for i, answer := range answers {
@@ -82,11 +88,23 @@ func answerPassphrase(term *ptyrig.Terminal, answers ...string) *ptyrig.Terminal
 }
 
 func TestAKeystoresPasswordGetsThreeTries(t *testing.T) {
-	term := typist(t)(`export COFFER_WALLET=` + rig.Root() + `/signer/wallet/testdata/ethers.json; printf 'p\303\244ssword' >password
-		COFFER_WALLET_PASSWORD_FILE=password coffer init --wallet --vault w && coffer ls --vault w`)
-	term.See("Keystore password:").Type("no\r").See("Try again.\nKeystore password:").Type("p\u00e4ssword\r")
-	if term.Exit() != 0 {
-		t.Error(term.Screen())
+	const password = "p\u00e4ssword\r"
+	start, keystore := typist(t), rig.Root()+"/signer/wallet/testdata/ethers.json"
+	for _, line := range []string{
+		"coffer init --wallet --vault w",
+		"coffer ls --vault w",
+		`sed 's/"address"/"other"/' "$COFFER_WALLET" >bare && COFFER_WALLET=bare coffer ls --vault w`,
+		"COFFER_PASSPHRASE_FILE=phrase coffer sek derive --chain-id 1",
+		`COFFER_PASSPHRASE_FILE=phrase COFFER_NEW_PASSPHRASE_FILE=phrase coffer init --wallet --passphrase --kdf dev --vault both`,
+	} {
+		term := start("export COFFER_WALLET=" + keystore + "; " + line)
+		if term.See("Keystore password:").Type("no\r").See("Try again.\nKeystore password:").Type(password).Exit() != 0 {
+			t.Errorf("%s:\n%s", line, term.Screen())
+		}
+	}
+	term := start("echo wrong >wrong; COFFER_WALLET=" + keystore + " COFFER_PASSPHRASE_FILE=wrong coffer ls --vault both")
+	if term.See("Keystore password:").Type(password).See("wrong passphrase").Exit() != 2 || strings.Contains(term.Screen(), "keystore's password") {
+		t.Errorf("the right password is blamed:\n%s", term.Screen())
 	}
 }
 

@@ -54,7 +54,7 @@ func sekDeriveCommand(a *app) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		key, err := exchange.DeriveSEK(cmd.Context(), v, w, *version, *chain)
+		key, err := retyping(a, func() (exchange.SharedKey, error) { return exchange.DeriveSEK(cmd.Context(), v, w, *version, *chain) })
 		if err != nil {
 			return err
 		}
@@ -95,7 +95,7 @@ files under the old key. Whoever has that key can still read those files.`,
 		if err != nil {
 			return err
 		}
-		key, err := exchange.RotateSEK(cmd.Context(), v, w, *drop)
+		key, err := retyping(a, func() (exchange.SharedKey, error) { return exchange.RotateSEK(cmd.Context(), v, w, *drop) })
 		if err != nil {
 			return err
 		}

@@ -157,7 +157,7 @@ func (k *keyFlags) enrol(ctx context.Context, name string, how func(context.Cont
 	if err != nil {
 		return nil, err
 	}
-	enrolled, err := how(ctx, s, name)
+	enrolled, err := retyping(k.a, func() (*signer.Enrolment, error) { return how(ctx, s, name) })
 	if err != nil {
 		return nil, err
 	}

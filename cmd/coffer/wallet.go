@@ -39,7 +39,6 @@ func (a *app) keystorePassword(ctx context.Context) ([]byte, error) {
 	password, err := a.secretFile("COFFER_WALLET_PASSWORD_FILE")
 	if password == nil && err == nil {
 		password, err = a.askSecret(ctx, "Keystore password: ")
-		a.typedPassword = true
 	}
 	if errors.Is(err, errNoTerminal) {
 		err = fail.New(errors.Join(signer.ErrAbsent, fail.ErrUnlock), "the keystore's password is needed, and %w", err).

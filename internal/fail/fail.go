@@ -20,6 +20,9 @@ var (
 // ErrRevision is ErrDamaged for one revision of one record, with the rest sound.
 var ErrRevision = fmt.Errorf("a revision is %w", ErrDamaged)
 
+// ErrPassword marks a wrong password for a keystore, which can be asked for again.
+var ErrPassword = errors.New("wrong password")
+
 // Error is a message with a class and the next steps.
 type Error struct {
 	class, cause error

@@ -72,8 +72,6 @@ func parseKeyFile(data []byte) (f keyFile, _ error) {
 	return f, nil
 }
 
-var errPassword = errors.New("wrong password")
-
 func (f keyFile) open(password []byte) (_ eth.Key, err error) {
 	var derived []byte
 	if cost := f.Crypto.KDFParams; f.Crypto.KDF == "scrypt" {
@@ -86,7 +84,7 @@ func (f keyFile) open(password []byte) (_ eth.Key, err error) {
 	}
 	defer clear(derived)
 	if mac := eth.Keccak(derived[16:], f.Crypto.Ciphertext); subtle.ConstantTimeCompare(mac[:], f.Crypto.MAC) != 1 {
-		return eth.Key{}, errPassword
+		return eth.Key{}, fail.ErrPassword
 	}
 	block, err := aes.NewCipher(derived[:16])
 	if err != nil {
@@ -124,7 +122,7 @@ func (k *keystore) unlock(ctx context.Context) error {
 	}
 	key, err := f.open(password)
 	// ethers normalises a password, and geth does not.
-	if errors.Is(err, errPassword) && !norm.NFKC.IsNormal(password) {
+	if errors.Is(err, fail.ErrPassword) && !norm.NFKC.IsNormal(password) {
 		key, err = f.open(norm.NFKC.Bytes(password))
 	}
 	if err != nil {

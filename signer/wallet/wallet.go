@@ -83,6 +83,8 @@ func (w *Wallet) Secret(ctx context.Context, key signer.Key) ([]byte, error) {
 	switch {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
+	case errors.Is(err, fail.ErrPassword):
+		return nil, err
 	case err != nil:
 		// Without its own class, so that the vault's other keys are still tried.
 		return nil, fail.New(errors.Join(signer.ErrAbsent, fail.ErrUnlock), "%s", err.Error())

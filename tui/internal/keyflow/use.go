@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 
+	"coffer/internal/fail"
 	"coffer/signer"
 	"coffer/signer/passphrase"
 	"coffer/tui/internal/kit"
 )
-
-// ErrMistyped is for a signer that asked for a password and was given a wrong
-// one. Use then starts the work again, so that each try is logged as an unlock.
-var ErrMistyped = errors.New("mistyped")
 
 // Use runs work as a task with signers that hold one enrolled key and no other.
 // If the key has a passphrase it is asked for first, and again after a wrong
@@ -25,8 +22,9 @@ func Use(ui *kit.UI, title string, id signer.Identity, work func(context.Context
 			for i, s := range signers {
 				signers[i] = only{s, id.Key.Salt}
 			}
+			// The work starts again after a keystore's wrong password, so that each try is logged as an unlock.
 			for {
-				if err := work(ctx, signers...); !errors.Is(err, ErrMistyped) {
+				if err := work(ctx, signers...); !errors.Is(err, fail.ErrPassword) {
 					return err
 				}
 			}
