@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -58,7 +59,8 @@ func (a *Agent) talk(ctx context.Context, do func(agent.ExtendedAgent) error) er
 	defer func() { _ = conn.Close() }()
 	// The agent may wait for a confirmation; closing is the only way to stop it.
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if err := do(agent.NewClient(conn)); ctx.Err() == nil {
+	// Given no Close, the client reads each answer itself, and needs no goroutine.
+	if err := do(agent.NewClient(struct{ io.ReadWriter }{conn})); ctx.Err() == nil {
 		return err
 	}
 	return ctx.Err()
