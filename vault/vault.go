@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
 
@@ -263,6 +264,7 @@ func (v *Vault) viewLogged(ctx context.Context, event Event, do func(*Tx) error)
 		v.newTx(ctx, at, false).Log(event)
 		beside := &visit{file: at.file, db: reader, link: at.link, keys: at.keys, tree: at.tree.In(reader)}
 		committed := meanwhile(func() (struct{}, error) { return struct{}{}, v.commit(at) })
+		runtime.Gosched() // the commit has the longer wait ahead, so it starts first
 		tx := v.newTx(ctx, beside, false)
 		tx.covered = true
 		err = store.Guard(func() error { return do(tx) })

@@ -40,7 +40,7 @@ func ExpectPass() {
 		const step, large = C.heap_step, 128 << 10
 		skipped = make([]byte, large)
 		rest := step - (uintptr(unsafe.Pointer(&skipped[0]))+large)%step
-		skipped = make([]byte, rest+large)
+		skipped = make([]byte, max(rest, large)+1)
 		skipped[len(skipped)-1] = 1
 	}()
 }

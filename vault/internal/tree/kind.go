@@ -77,14 +77,9 @@ func (k *Kind) load(n *node, want [32]byte, path ...byte) error {
 	if *n != nil {
 		return nil
 	}
-	return k.take(n, want, k.tree.DB.Get(store.Tree, k.key(path...)))
-}
-
-// take fills n from its stored row, which must have the hash wanted.
-func (k *Kind) take(n *node, want [32]byte, row []byte) error {
 	loaded := make(node, fanout*32)
 	if want != [32]byte{} {
-		if copy(loaded, row); sha256.Sum256(loaded) != want {
+		if copy(loaded, k.tree.DB.Get(store.Tree, k.key(path...))); sha256.Sum256(loaded) != want {
 			return k.damaged()
 		}
 	}
@@ -113,7 +108,7 @@ func (k *Kind) leaf(b, l byte) ([]byte, error) {
 		return leaf, nil
 	}
 	leaf := k.tree.DB.Get(store.Tree, k.key(b, l))
-	if err := k.check(b, l, leaf); err != nil {
+	if err := k.check(branch, b, l, leaf); err != nil {
 		return nil, err
 	}
 	k.held[[2]byte{b, l}] = leaf
@@ -121,11 +116,11 @@ func (k *Kind) leaf(b, l byte) ([]byte, error) {
 }
 
 // check compares a leaf with its hash, once, and sees that seek would find each of its pointers.
-func (k *Kind) check(b, l byte, leaf []byte) error {
+func (k *Kind) check(above node, b, l byte, leaf []byte) error {
 	if k.checked[b]>>l&1 == 1 {
 		return nil
 	}
-	if sha256.Sum256(leaf) != *k.branches[b].child(l) || len(leaf)%pointerSize != 0 {
+	if sha256.Sum256(leaf) != *above.child(l) || len(leaf)%pointerSize != 0 {
 		return k.damaged()
 	}
 	for at := 0; at < len(leaf); at += pointerSize {

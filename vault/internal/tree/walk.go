@@ -2,6 +2,7 @@ package tree
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"encoding/binary"
 	"iter"
 	"math"
@@ -49,22 +50,22 @@ func (k *Kind) leaves(yield func([]byte, error) bool) {
 		if *k.top.child(b) == [32]byte{} {
 			continue
 		}
-		// A branch's row lies just before its leaves, so one pass reads both.
+		// A branch's row lies just before its leaves, so one pass reads both, and copies neither.
 		key[len(key)-2] = b
-		var err error
-		if row := rows.Find(key[:len(key)-1]); k.branches[b] == nil {
-			err = k.take(&k.branches[b], *k.top.child(b), row)
+		branch := node(rows.Find(key[:len(key)-1]))
+		if len(branch) != fanout*32 || sha256.Sum256(branch) != *k.top.child(b) {
+			if !yield(nil, k.damaged()) {
+				return
+			}
+			continue
 		}
-		if err != nil && !yield(nil, err) {
-			return
-		}
-		for l := byte(0); err == nil && l < fanout; l++ {
-			if *k.branches[b].child(l) == [32]byte{} {
+		for l := range byte(fanout) {
+			if *branch.child(l) == [32]byte{} {
 				continue
 			}
 			key[len(key)-1] = l
 			leaf := rows.Find(key)
-			damage := k.check(b, l, leaf)
+			damage := k.check(branch, b, l, leaf)
 			if damage != nil {
 				leaf = nil
 			}

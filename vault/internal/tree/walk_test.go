@@ -71,7 +71,7 @@ func TestALeafWithAPointerOutOfPlaceIsDamage(t *testing.T) {
 		k := &Kind{}
 		k.branches[0] = make(node, fanout*32)
 		*k.branches[0].child(0) = sha256.Sum256(leaf)
-		if err := k.check(0, 0, leaf); !errors.Is(err, fail.ErrDamaged) {
+		if err := k.check(k.branches[0], 0, 0, leaf); !errors.Is(err, fail.ErrDamaged) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
