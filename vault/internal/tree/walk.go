@@ -53,13 +53,14 @@ func (k *Kind) leaves(yield func([]byte, error) bool) {
 		// A branch's row lies just before its leaves, so one pass reads both, and copies neither.
 		key[len(key)-2] = b
 		branch := node(rows.Find(key[:len(key)-1]))
+		var err error
 		if len(branch) != fanout*32 || sha256.Sum256(branch) != *k.top.child(b) {
-			if !yield(nil, k.damaged()) {
-				return
-			}
-			continue
+			branch, err = k.branch(b) // what counts as damage is for a lookup to say
 		}
-		for l := range byte(fanout) {
+		if err != nil && !yield(nil, err) {
+			return
+		}
+		for l := byte(0); err == nil && l < fanout; l++ {
 			if *branch.child(l) == [32]byte{} {
 				continue
 			}

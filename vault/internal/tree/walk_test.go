@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"coffer/internal/fail"
+	"coffer/vault/internal/store"
 )
 
 func tagOf(id uint64) Tag {
@@ -73,6 +74,30 @@ func TestALeafWithAPointerOutOfPlaceIsDamage(t *testing.T) {
 		*k.branches[0].child(0) = sha256.Sum256(leaf)
 		if err := k.check(k.branches[0], 0, 0, leaf); !errors.Is(err, fail.ErrDamaged) {
 			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
+// Verify falls back on lookups, so it would pass a file whose listing lacks records.
+func TestAWalkAndALookupAgreeOnADamagedBranch(t *testing.T) {
+	tag := Tag{}
+	for name, damage := range map[string]func([]byte) []byte{
+		"longer":     func(row []byte) []byte { return append(row, 1) },
+		"less zeros": func(row []byte) []byte { return row[:len(row)-1] },
+		"cut":        func(row []byte) []byte { return row[:8] },
+		"changed":    func(row []byte) []byte { row[40] = 1; return row },
+	} {
+		index := emptyTree(t, t.TempDir())
+		defer index.DB.Close()
+		index.Kind("k").Set(tag, Pointer{}, Pointer{ID: 1, Revision: 1})
+		if err := index.Flush(nil); err != nil {
+			t.Fatal(err)
+		}
+		key := index.Kind("k").key(0)
+		index.DB.Put(store.Tree, key, damage(slices.Clone(index.DB.Get(store.Tree, key))))
+		_, listed := index.In(index.DB).Kind("k").Walk().From(1)
+		if _, err := index.In(index.DB).Kind("k").Lookup(tag); listed != (err == nil) {
+			t.Errorf("%s: listed is %v, and a lookup gives %v", name, listed, err)
 		}
 	}
 }
