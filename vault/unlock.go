@@ -90,7 +90,11 @@ func derive(ctx context.Context, slots []keyring.Slot, signers []signer.Signer, 
 				refusal = err
 			case !refused && !strings.Contains(refusal.Error(), err.Error()):
 				// Each key has its say: one may have cost a try of its PIN.
-				refusal = fail.New(nil, "%w", refusal).Hint("%v", err)
+				var class error
+				if errors.Is(err, fail.ErrPassword) {
+					class = fail.ErrPassword
+				}
+				refusal = fail.New(class, "%w", refusal).Hint("%v", err)
 			}
 			refused = true
 			// A PIN that was refused must not be sent again for another slot.

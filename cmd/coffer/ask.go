@@ -99,12 +99,16 @@ func (a *app) confirm(ctx context.Context, format string, args ...any) error {
 // Each try must use the same signers, which remember a PIN that was refused.
 func retyping[T any](a *app, attempt func() (T, error)) (T, error) {
 	for tries := 1; ; tries++ {
+		known := a.phrase != nil // from an unlock before this work
 		result, err := attempt()
+		password := errors.Is(err, fail.ErrPassword)
 		switch {
 		case tries == 3 || !errors.Is(err, signer.ErrWrongKey):
 			return result, err
-		case errors.Is(err, fail.ErrPassword) && os.Getenv("COFFER_WALLET_PASSWORD_FILE") == "":
+		case password && os.Getenv("COFFER_WALLET_PASSWORD_FILE") == "":
 			a.say("That is not the keystore's password. Try again.")
+		case password && known:
+			return result, err
 		case a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == "":
 			a.say("That is not the passphrase. Try again.")
 		default:

@@ -106,6 +106,18 @@ func TestAKeystoresPasswordGetsThreeTries(t *testing.T) {
 	if term.See("Keystore password:").Type(password).See("wrong passphrase").Exit() != 2 || strings.Contains(term.Screen(), "keystore's password") {
 		t.Errorf("the right password is blamed:\n%s", term.Screen())
 	}
+	term = start("COFFER_WALLET_PASSWORD_FILE=wrong coffer key add w --wallet=" + keystore)
+	if term.See("Passphrase:").Type("brief\r").See("wrong password").Exit() != 2 || strings.Contains(term.Screen(), "not the passphrase") {
+		t.Errorf("the right passphrase is blamed:\n%s", term.Screen())
+	}
+	term = start("export COFFER_WALLET=" + keystore + "; COFFER_PASSPHRASE_FILE=phrase coffer key add w --wallet && COFFER_PASSPHRASE_FILE=wrong coffer ls")
+	term.See("Keystore password:").Type(password).Until("a second question", func(screen string) bool { return strings.Count(screen, "Keystore password:") == 2 })
+	if term.Type("no\r").See("Try again.\nKeystore password:").Type(password).Exit() != 0 {
+		t.Errorf("after another key's refusal:\n%s", term.Screen())
+	}
+	if term = start("COFFER_WALLET=bare coffer ls"); term.See("Keystore password:").Type("\x04").See("interrupted").Exit() != 1 {
+		t.Errorf("Ctrl+D:\n%s", term.Screen())
+	}
 }
 
 func TestARescueGetsThreeTriesToo(t *testing.T) {

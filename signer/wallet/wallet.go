@@ -83,7 +83,7 @@ func (w *Wallet) Secret(ctx context.Context, key signer.Key) ([]byte, error) {
 	switch {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case errors.Is(err, fail.ErrPassword):
+	case errors.Is(err, fail.ErrPassword) || errors.Is(err, context.Canceled):
 		return nil, err
 	case err != nil:
 		// Without its own class, so that the vault's other keys are still tried.
