@@ -68,7 +68,7 @@ func (q Query) Match(text []byte) bool {
 // absent rules a text of ASCII out without folding it, by looking only where
 // the phrase's rarest byte is. If that byte is common, it gives up.
 func (q Query) absent(text []byte) bool {
-	if len(q.folded) == 0 || !isASCII(text) {
+	if len(q.folded) == 0 || ASCIIRun(text) < len(text) {
 		return false
 	}
 	if len(text) < len(q.folded) {
@@ -90,17 +90,16 @@ func (q Query) absent(text []byte) bool {
 	return true
 }
 
-func isASCII(text []byte) bool {
-	var bits uint64
-	for order := binary.LittleEndian; len(text) >= 32; text = text[32:] {
-		if (order.Uint64(text)|order.Uint64(text[8:])|order.Uint64(text[16:])|order.Uint64(text[24:]))&highs != 0 {
-			return false
-		}
+// ASCIIRun measures the ASCII at the start of text.
+func ASCIIRun(text []byte) int {
+	n := 0
+	for n+8 <= len(text) && binary.LittleEndian.Uint64(text[n:])&highs == 0 {
+		n += 8
 	}
-	for _, b := range text {
-		bits |= uint64(b)
+	for n < len(text) && text[n] < utf8.RuneSelf {
+		n++
 	}
-	return bits&highs == 0
+	return n
 }
 
 // Find gives the start and end of each hit, as byte offsets in text.

@@ -1,13 +1,14 @@
 package guard
 
 import (
-	"encoding/binary"
 	"strings"
 	"sync/atomic"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"coffer/internal/text"
 )
 
 // twins lists, after each ASCII character, those that are drawn like it and
@@ -79,18 +80,6 @@ func workOutFolding(char rune) folding {
 	return f
 }
 
-// asciiRun measures the ASCII at the start of text.
-func asciiRun(text []byte) int {
-	n := 0
-	for n+8 <= len(text) && binary.LittleEndian.Uint64(text[n:])&0x8080808080808080 == 0 {
-		n += 8
-	}
-	for n < len(text) && text[n] < utf8.RuneSelf {
-		n++
-	}
-	return n
-}
-
 // decode is utf8.DecodeRune, with a short cut for Greek, Cyrillic and accents.
 func decode(text []byte) (rune, int) {
 	if len(text) > 1 && text[0]-0xC2 < 0x1E && text[1]&0xC0 == 0x80 {
@@ -99,23 +88,23 @@ func decode(text []byte) (rune, int) {
 	return utf8.DecodeRune(text)
 }
 
-// skeleton gives text as a reader takes it: look-alikes as ASCII, without
-// accents and invisible characters. It is text itself if nothing differs.
-func skeleton(text []byte) []byte {
+// skeleton gives a text as a reader takes it: look-alikes as ASCII, without
+// accents and invisible characters. It is source itself if nothing differs.
+func skeleton(source []byte) []byte {
 	var out []byte
 	copied := 0
-	for at := 0; at < len(text); {
-		if text[at] < utf8.RuneSelf {
-			at += asciiRun(text[at:])
+	for at := 0; at < len(source); {
+		if source[at] < utf8.RuneSelf {
+			at += text.ASCIIRun(source[at:])
 			continue
 		}
-		char, size := decode(text[at:])
+		char, size := decode(source[at:])
 		if f := fold(char); f.changed {
 			if out == nil {
-				out = make([]byte, 0, len(text))
+				out = make([]byte, 0, len(source))
 			}
 			if copied < at {
-				out = append(out, text[copied:at]...)
+				out = append(out, source[copied:at]...)
 			}
 			for i := range f.size {
 				out = append(out, f.ascii[i])
@@ -125,9 +114,9 @@ func skeleton(text []byte) []byte {
 		at += size
 	}
 	if out == nil {
-		return text
+		return source
 	}
-	return append(out, text[copied:]...)
+	return append(out, source[copied:]...)
 }
 
 // aligner turns rising offsets in a skeleton into offsets in its text.
@@ -139,7 +128,7 @@ type aligner struct {
 // seek gives the bytes of the character that made the skeleton's byte at offset.
 func (a *aligner) seek(offset int) (start, end int) {
 	for {
-		run := asciiRun(a.text[a.at:min(len(a.text), a.at+offset-a.folded)])
+		run := text.ASCIIRun(a.text[a.at:min(len(a.text), a.at+offset-a.folded)])
 		a.at, a.folded = a.at+run, a.folded+run
 		char, size := utf8.DecodeRune(a.text[a.at:])
 		width := size
