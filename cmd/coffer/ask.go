@@ -98,23 +98,22 @@ func (a *app) confirm(ctx context.Context, format string, args ...any) error {
 // slip, people type it again without looking, and a shell would keep it in its history.
 // Each try must use the same signers, which remember a PIN that was refused.
 func retyping[T any](a *app, attempt func() (T, error)) (T, error) {
+	phraseTyped, passwordTyped := os.Getenv("COFFER_PASSPHRASE_FILE") == "", os.Getenv("COFFER_WALLET_PASSWORD_FILE") == ""
 	for tries := 1; ; tries++ {
 		known := a.phrase != nil // from an unlock before this work
 		result, err := attempt()
-		password := errors.Is(err, fail.ErrPassword)
-		switch {
-		case tries == 3 || !errors.Is(err, signer.ErrWrongKey):
+		if tries == 3 || !errors.Is(err, signer.ErrWrongKey) {
 			return result, err
-		case password && os.Getenv("COFFER_WALLET_PASSWORD_FILE") == "":
+		}
+		switch password := errors.Is(err, fail.ErrPassword); {
+		case password && passwordTyped:
 			a.say("That is not the keystore's password. Try again.")
-		case password && known:
-			return result, err
-		case a.phrase != nil && os.Getenv("COFFER_PASSPHRASE_FILE") == "":
+		case phraseTyped && a.phrase != nil && (!password || !known):
 			a.say("That is not the passphrase. Try again.")
 		default:
 			return result, err
 		}
-		if os.Getenv("COFFER_PASSPHRASE_FILE") == "" {
+		if phraseTyped {
 			a.phrase = nil
 		}
 	}

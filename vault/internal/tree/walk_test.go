@@ -69,10 +69,9 @@ func TestALeafWithAPointerOutOfPlaceIsDamage(t *testing.T) {
 		"twice":           p.append(p.append(nil, Tag{0, 1}), Tag{0, 1}),
 		"cut short":       p.append(nil, Tag{0, 1})[:pointerSize-1],
 	} {
-		k := &Kind{}
-		k.branches[0] = make(node, fanout*32)
-		*k.branches[0].child(0) = sha256.Sum256(leaf)
-		if err := k.check(k.branches[0], 0, 0, leaf); !errors.Is(err, fail.ErrDamaged) {
+		branch := make(node, fanout*32)
+		*branch.child(0) = sha256.Sum256(leaf)
+		if err := new(Kind).check(branch, 0, 0, leaf); !errors.Is(err, fail.ErrDamaged) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

@@ -25,7 +25,7 @@ import (
 // With this tag the floor's search keeps the checks that format 1 asks for, in
 // their barest form: the lock and state files, the keyring's head, the log's
 // signed head, the index's hash tree and each heading. It ignores case, and has
-// all of Coffer's ways to gain time. It still checks no page and chains no entry.
+// Coffer's paging and overlapped commit. It still checks no page and chains no entry.
 func init() {
 	paging.CollectLate()
 	prepare, filled, search = paging.ExpectPass, addChecks, checkedSearch
